@@ -1,0 +1,1 @@
+"""The central node: pulses in, strokes out."""

@@ -1,0 +1,24 @@
+"""The `central-node` command."""
+
+from common.cli import Program
+
+main = Program(
+    "central-node",
+    "central.commands",
+    "Locate lightning from the pulses of a station network, in files or live.",
+    {
+        "locate": "Find the strokes in pulse files.",
+        "calibrate": "Learn station delays, scatter and faults from pulse files.",
+        "plan": "Draw the location error to expect from a set of sites.",
+        "paper": "Print the paper's tables beside our results.",
+        "init": "Write a working config.",
+        "serve": "Receive pulses, locate strokes and serve the map.",
+        "enrol": "Admit a station by its public key.",
+        "revoke": "Withdraw a station's key.",
+        "status": "Show the health of each station.",
+        "export": "Write stored strokes, pulses or calibration to a file.",
+        "density": "Map the ground flash density.",
+        "reprocess": "Solve a part of the archive again.",
+        "backup": "Copy the store, while the central runs.",
+    },
+)

@@ -1,0 +1,31 @@
+"""What has been learned about a network, and from when it applies."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Literal
+
+import msgspec
+
+Fault = Literal["clock", "position", "noise"]
+
+
+class StationCalibration(msgspec.Struct, frozen=True):
+    delay_ns: float = 0.0  # on top of the delay in the stations file
+    scatter_ns: float | None = None  # one sigma at short range; None until it is learned
+    fault: Fault | None = None  # a station with a fault is left out
+    diagnosis: str = ""  # the fault in plain words
+
+
+class Calibration(msgspec.Struct, frozen=True):
+    """The default value is "nothing learned yet"."""
+
+    from_span: int = 0
+    speed_of_light_share: float = 1.0
+    stations: dict[str, StationCalibration] = {}
+
+
+def in_force(history: Sequence[Calibration], span: int) -> Calibration:
+    """The calibration for a span, from a history sorted by `from_span`. The first also covers the past."""
+    if not history:
+        return Calibration()
+    return history[max(0, bisect_right(history, span, key=lambda entry: entry.from_span) - 1)]

@@ -1,0 +1,1 @@
+"""What the station, the central and the simulator share."""

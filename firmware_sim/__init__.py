@@ -1,0 +1,1 @@
+"""Simulated storms, digitizers and GPS receivers."""

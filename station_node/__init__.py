@@ -1,0 +1,1 @@
+"""The field station: serial ports in, timed pulses out."""
