@@ -1,0 +1,1 @@
+"""Warnings for named sites, and publishing over MQTT and to a webhook."""

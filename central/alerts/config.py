@@ -1,0 +1,77 @@
+"""The `[alerts]` and `[mqtt]` sections of the central's config."""
+
+import hashlib
+import re
+from typing import Annotated
+from urllib.parse import urlsplit
+
+import msgspec
+from msgspec import Meta
+
+MOST_SITES = 1000
+
+# One or more topic levels, with nothing that a broker or Home Assistant would read as syntax.
+Topic = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*\Z", max_length=100)]
+
+
+class Site(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    name: Annotated[str, Meta(min_length=1, max_length=100)]
+    latitude: Annotated[float, Meta(ge=-90, le=90)]
+    longitude: Annotated[float, Meta(ge=-180, le=180)]
+    radius_km: Annotated[float, Meta(gt=0, le=1000)] = 16.0
+
+    def __post_init__(self) -> None:
+        if not self.name.isprintable() or not self.name.strip():
+            raise ValueError(f"the name {self.name!r} is blank or has a control character")
+
+    @property
+    def id(self) -> str:
+        """The name in a form that is safe in a topic. A digest stands for whatever had to be left out."""
+        words = re.findall(r"[a-z0-9]+", self.name.lower())
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9 _-]*", self.name):
+            words.append(hashlib.sha256(self.name.encode()).hexdigest()[:8])
+        return "_".join(words)
+
+
+class AlertsConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    sites: Annotated[tuple[Site, ...], Meta(max_length=MOST_SITES)] = ()
+    all_clear_minutes: Annotated[float, Meta(gt=0, le=240)] = 30.0
+    station_range_km: Annotated[float, Meta(gt=0)] = 2500.0  # farther stations do not watch over a site
+    webhook_url: str = ""
+
+    def __post_init__(self) -> None:
+        names: dict[str, str] = {}
+        for site in self.sites:
+            if site.id in names:
+                raise ValueError(
+                    f"the sites {names[site.id]!r} and {site.name!r} need names that differ more"
+                )
+            names[site.id] = site.name
+        if self.webhook_url:
+            url = urlsplit(self.webhook_url)
+            plain = re.fullmatch(r"[!-~]+", self.webhook_url)
+            if url.scheme not in ("http", "https") or not url.hostname or url.port == 0 or not plain:
+                raise ValueError(
+                    "webhook_url must be an http:// or https:// address, in ASCII and without spaces"
+                )
+
+
+class MqttConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    host: str = ""  # empty: no MQTT
+    port: Annotated[int, Meta(ge=1, le=65535)] | None = None  # by default 1883, or 8883 with TLS
+    username: str = ""
+    password: str = ""
+    tls: bool = False
+    ca_file: str = ""  # for a broker whose certificate the system does not trust
+    topic: Topic = "sferinet"
+    strokes: bool = True
+    discovery: bool = True
+    discovery_topic: Topic = "homeassistant"
+
+    def __post_init__(self) -> None:
+        if re.search(r"[/@\s]", self.host) or self.host.count(":") == 1:
+            raise ValueError("host is a name or an address alone; the port has its own key")
+        if self.password and not self.username:
+            raise ValueError("password needs a username")
+        if self.ca_file and not self.tls:
+            raise ValueError("ca_file needs tls = true")

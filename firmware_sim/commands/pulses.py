@@ -1,0 +1,50 @@
+"""`firmware-sim pulses`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from common.errors import InputError
+
+LONGEST_S = 86_400
+
+
+@click.command("pulses")
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option(
+    "--scenario",
+    type=click.Choice(["paper", "storm", "faulty", "continent", "global"]),
+    default="paper",
+    show_default=True,
+)
+@click.option("--seconds", type=click.IntRange(1, LONGEST_S), default=30, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--force", is_flag=True, help="Replace the three files if they exist.")
+def command(folder: Path, scenario: str, seconds: int, seed: int, force: bool) -> None:
+    """Write a simulated storm into FOLDER as stations.csv, pulses.csv and truth.csv.
+
+    \b
+    paper      the paper's 6 stations in Kazakhstan, 10 strokes a second
+    storm      10 stations within 300 km, 1,000 strokes a second, much noise
+    faulty     16 stations with unknown delays; four of them are broken
+    continent  200 stations within 1,800 km, 200 strokes a second, echoes
+    global     2,000 stations, 200 strokes and 100,000 pulses a second
+    """
+    stations, pulses, truth = (folder / f"{name}.csv" for name in ("stations", "pulses", "truth"))
+    for path in (stations, pulses, truth):
+        if path.exists() and not force:
+            raise InputError(f"{path} exists. Choose another folder, or replace it with --force.")
+
+    from firmware_sim.weather.files import write_files
+    from firmware_sim.weather.scenario import PRESETS
+    from firmware_sim.weather.simulation import Simulation
+
+    simulation = Simulation(PRESETS[scenario], seed)
+    stroke_count, pulse_count = write_files(simulation, seconds, folder)
+    locate = shlex.join(["central-node", "locate", "--stations", str(stations), str(pulses)])
+    click.echo(
+        f"{stroke_count:,} strokes gave {pulse_count:,} pulses at {len(simulation.network):,} stations. "
+        f"Find them again with:\n  {locate}",
+        err=True,
+    )

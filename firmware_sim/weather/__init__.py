@@ -1,0 +1,1 @@
+"""Simulated lightning, and the pulses that a network of stations would report for it."""
