@@ -1,0 +1,51 @@
+"""The central's config file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
+
+from central.alerts.config import AlertsConfig, MqttConfig
+from central.core.model import Area, EarthName, Method, Settings
+from central.store.config import StoreConfig
+from central.web.config import WebConfig
+from common.config import Section, read_config
+
+
+class AreaConfig(Section, frozen=True):
+    latitude: Annotated[float, Meta(ge=-90, le=90)]
+    longitude: Annotated[float, Meta(ge=-180, le=360)]
+    radius_km: Annotated[float, Meta(gt=0)]
+
+
+class LocateConfig(Section, frozen=True):
+    method: Method = "refined"
+    earth: EarthName = "wgs84"
+    earth_radius_km: Annotated[float, Meta(ge=6000, le=7000)] | None = None
+    area: AreaConfig | None = None
+    three_stations: bool = False
+    calibration: Path | None = None  # a fixed file; without one, the central learns
+    learn_every_s: Annotated[int, Meta(ge=0)] = 300  # 0 learns nothing
+    wait_s: Annotated[float, Meta(ge=0, le=60)] = 0.5  # for a station that lags behind the others
+
+    def settings(self) -> Settings:
+        area = self.area and Area(self.area.latitude, self.area.longitude, self.area.radius_km)
+        return Settings(self.method, self.earth, self.earth_radius_km, area, self.three_stations)
+
+
+class CentralConfig(Section, frozen=True):
+    state_dir: Path = Path("state")
+    stations: Path = Path("stations.csv")
+    store: StoreConfig = StoreConfig()
+    locate: LocateConfig = LocateConfig()
+    web: WebConfig = WebConfig()
+    alerts: AlertsConfig = AlertsConfig()
+    mqtt: MqttConfig = MqttConfig()
+
+    @property
+    def store_path(self) -> Path:
+        return self.state_dir / "store.sqlite"
+
+
+def load(path: Path) -> CentralConfig:
+    return read_config(path, CentralConfig)

@@ -1,0 +1,1 @@
+"""What `central-node serve` runs around the store."""

@@ -1,0 +1,56 @@
+"""The history of calibrations, which says for every span how it is to be solved."""
+
+import sqlite3
+from collections.abc import Sequence
+
+import msgspec
+
+from central.core.calibration import Calibration, in_force
+from central.store.rows import LAST_SECOND
+
+_decode = msgspec.json.Decoder(Calibration).decode
+
+
+def entry_at(db: sqlite3.Connection, span: int) -> tuple[int, int]:
+    """The id of the calibration in force (0 before any), and the span from which the next one is."""
+    entry = db.execute(
+        "SELECT id FROM calibrations WHERE from_span <= ? ORDER BY from_span DESC LIMIT 1", (span,)
+    ).fetchone()
+    (until,) = db.execute("SELECT min(from_span) FROM calibrations WHERE from_span > ?", (span,)).fetchone()
+    return entry[0] if entry else 0, LAST_SECOND + 1 if until is None else until
+
+
+def at(db: sqlite3.Connection, span: int) -> Calibration:
+    row = db.execute(
+        "SELECT json FROM calibrations WHERE from_span <= ? ORDER BY from_span DESC LIMIT 1", (span,)
+    ).fetchone()
+    return _decode(row[0]) if row else Calibration()
+
+
+def between(db: sqlite3.Connection, first_span: int, end_span: int) -> list[Calibration]:
+    """A history that covers these spans."""
+    later = db.execute(
+        "SELECT json FROM calibrations WHERE from_span > ? AND from_span < ? ORDER BY from_span",
+        (first_span, end_span),
+    )
+    return [at(db, first_span), *(_decode(json) for (json,) in later)]
+
+
+def restricted(history: Sequence[Calibration], first_span: int, end_span: int) -> list[Calibration]:
+    """The part of a history that covers these spans, and starts with them."""
+    first = msgspec.structs.replace(in_force(history, first_span), from_span=first_span)
+    return [first, *(entry for entry in history if first_span < entry.from_span < end_span)]
+
+
+def splice(db: sqlite3.Connection, history: Sequence[Calibration], first_span: int, end_span: int) -> None:
+    """Put a history in force for these spans, and leave the others as they are."""
+    entries = restricted(history, first_span, end_span)
+    if entries == restricted(between(db, first_span, end_span), first_span, end_span):
+        return
+    if end_span < LAST_SECOND:
+        entries.append(msgspec.structs.replace(at(db, end_span), from_span=end_span))
+    db.execute("DELETE FROM calibrations WHERE from_span BETWEEN ? AND ?", (first_span, end_span))
+    db.executemany(
+        "INSERT INTO calibrations (from_span, json) VALUES (?, ?)",
+        [(entry.from_span, msgspec.json.encode(entry)) for entry in entries],
+    )

@@ -1,0 +1,104 @@
+"""Opening the store's file: its version, its locks and its failures."""
+
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+from common.errors import InputError
+
+VERSION = 1
+APPLICATION_ID = int.from_bytes(b"SfrC")
+BUSY_TIMEOUT_S = 2.0
+WAL_KEPT_BYTES = 64_000_000  # a long read lets the log grow; it shrinks to this afterwards
+
+_CAUSES = {
+    sqlite3.SQLITE_FULL: "the disk is full; free some space, or lower store.max_size_gb",
+    sqlite3.SQLITE_BUSY: "another program is writing to the store, such as `reprocess`",
+    sqlite3.SQLITE_CORRUPT: "the store is damaged; restore a backup",
+    sqlite3.SQLITE_NOTADB: "this is not a Sferinet store",
+    sqlite3.SQLITE_IOERR: "the disk reports an error, or is full",
+    sqlite3.SQLITE_READONLY: "no permission to write to the store or its folder",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened; check the permissions of the file and its folder",
+}
+
+
+class StoreError(InputError):
+    """The store could not be read or written. A failed transaction has changed nothing."""
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn the failures that an operator can mend into a `StoreError`."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        cause = _CAUSES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+        if cause is None:
+            raise
+        raise StoreError(f"{path}: {cause}") from error
+
+
+def connect(path: Path, *, write: bool) -> sqlite3.Connection:
+    """A connection in autocommit mode. A writer creates the store if there is none."""
+    if write:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    elif not path.exists():
+        raise StoreError(f"{path}: there is no store yet; `central-node serve` creates it")
+    with explained(path):
+        db = sqlite3.connect(
+            f"{path.absolute().as_uri()}?mode={'rwc' if write else 'ro'}",
+            uri=True,
+            timeout=BUSY_TIMEOUT_S,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        try:
+            if write and _is_empty(db):
+                _create(db)
+            _check_version(db, path)
+            if write:
+                db.execute("PRAGMA journal_mode = WAL")
+                db.execute("PRAGMA synchronous = FULL")  # an acknowledged pulse must survive a power cut
+                db.execute("PRAGMA secure_delete = OFF")
+                db.execute(f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}")
+        except BaseException:
+            db.close()
+            raise
+    return db
+
+
+@contextmanager
+def exclusive(path: Path, command: str) -> Iterator[None]:
+    """Let one `command` at a time run on a store. The lock ends with the process, however that ends."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.with_name(f"{path.name}.{command}.lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError(f"{path}: another `central-node {command}` is using this store") from None
+        yield
+
+
+def _is_empty(db: sqlite3.Connection) -> bool:
+    return db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
+
+
+def _create(db: sqlite3.Connection) -> None:
+    schema = (files(__package__) / "schema.sql").read_text("utf-8")
+    marks = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+    db.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
+
+
+def _check_version(db: sqlite3.Connection, path: Path) -> None:
+    if _is_empty(db):
+        raise StoreError(f"{path}: the store is empty; `central-node serve` sets it up")
+    if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise StoreError(f"{path}: {_CAUSES[sqlite3.SQLITE_NOTADB]}")
+    version = db.execute("PRAGMA user_version").fetchone()[0]
+    if version > VERSION:
+        raise StoreError(
+            f"{path}: the store is of version {version}, and this Sferinet reads {VERSION}; upgrade Sferinet"
+        )

@@ -1,0 +1,268 @@
+"""Questions to the store. A reader never holds up a writer, and may be in any process."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from central.core.calibration import Calibration
+from central.core.model import ARRIVAL, NETWORK_PULSE
+from central.core.spans import span_of
+from central.store import calibrations
+from central.store.database import connect, explained
+from central.store.rows import (
+    LAST_SECOND,
+    SECOND_NS,
+    Arrival,
+    Box,
+    Figures,
+    SolverState,
+    StationState,
+    Usage,
+    clamped,
+    select_strokes,
+)
+from common.pulse import PULSE
+
+PAGE_STROKES = 20_000
+PAGE_PULSES = 500_000
+FIGURES_STROKES = 2_000
+SIGMA_PER_MAD = 1.4826  # of a normal distribution
+
+
+class Reader:
+    """For one thread at a time. Strokes are arrays of `STORED`. Ranges are half-open; None is unbounded."""
+
+    writes = False
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.db = connect(path, write=self.writes)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.db.close()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """All reads within see the store as it was at the first."""
+        if self.db.in_transaction:
+            yield
+            return
+        with explained(self.path):
+            self.db.execute("BEGIN")
+            try:
+                yield
+            finally:
+                self.db.rollback()
+
+    def strokes(
+        self,
+        start_ns: int | None = None,
+        end_ns: int | None = None,
+        box: Box | None = None,
+        after: tuple[int, int] | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> np.ndarray:
+        """In order of (time_ns, id). For the next page, give the last row's pair as `after`."""
+        return self._page("NOT retracted", start_ns, end_ns, box, after, limit, newest_first)
+
+    def flashes(
+        self,
+        start_ns: int | None = None,
+        end_ns: int | None = None,
+        box: Box | None = None,
+        after: tuple[int, int] | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> np.ndarray:
+        """The first stroke of each flash, paged like `strokes`."""
+        return self._page("NOT retracted AND flash = id", start_ns, end_ns, box, after, limit, newest_first)
+
+    def _page(
+        self,
+        condition: str,
+        start_ns: int | None,
+        end_ns: int | None,
+        box: Box | None,
+        after: tuple[int, int] | None,
+        limit: int | None,
+        newest_first: bool,
+    ) -> np.ndarray:
+        start, end = clamped(start_ns, end_ns)
+        values: list[float] = []
+        if after:
+            time_ns, stroke_id = clamped(*after)
+            start, end = (start, min(end, time_ns + 1)) if newest_first else (max(start, time_ns), end)
+            condition += f" AND (time_ns != ? OR id {'<' if newest_first else '>'} ?)"
+            values += [time_ns, stroke_id]
+        if box:
+            either = "OR" if box.west > box.east else "AND"
+            condition += f" AND (longitude_deg >= ? {either} longitude_deg <= ?)"
+            condition += " AND latitude_deg BETWEEN ? AND ?"
+            values += [box.west, box.east, box.south, box.north]
+        order = "time_ns DESC, id DESC" if newest_first else "time_ns, id"
+        condition += f" AND time_ns >= ? AND time_ns < ? ORDER BY {order} LIMIT ?"
+        return select_strokes(self.db, condition, [*values, start, end, -1 if limit is None else limit])
+
+    def stroke_pages(
+        self, start_ns: int | None = None, end_ns: int | None = None, box: Box | None = None
+    ) -> Iterator[np.ndarray]:
+        with self.snapshot():
+            after = None
+            while len(page := self.strokes(start_ns, end_ns, box, after, PAGE_STROKES)):
+                yield page
+                after = page["time_ns"][-1], page["id"][-1]
+
+    def stroke(self, stroke_id: int) -> np.void | None:
+        """A retracted stroke too."""
+        found = select_strokes(self.db, "id = ?", clamped(stroke_id, None)[:1])
+        return found[0] if len(found) else None
+
+    def arrivals(self, stroke_id: int) -> list[Arrival]:
+        row = self.db.execute("SELECT data FROM arrivals WHERE stroke = ?", clamped(stroke_id, None)[:1])
+        used = np.frombuffer(b"".join(data for (data,) in row), ARRIVAL)
+        names = dict(self.db.execute("SELECT id, name FROM stations"))
+        return [Arrival(names[station], time_ns, residual) for time_ns, station, residual in used.tolist()]
+
+    def stroke_counts(self, start_ns: int, end_ns: int, bin_ns: int) -> np.ndarray:
+        query = "SELECT count(*) FROM strokes WHERE time_ns >= ? AND time_ns < ? AND NOT retracted"
+        bins = (clamped(start, min(start + bin_ns, end_ns)) for start in range(start_ns, end_ns, bin_ns))
+        with self.snapshot():
+            return np.array([self.db.execute(query, edges).fetchone()[0] for edges in bins], np.int64)
+
+    def stroke_times(self) -> tuple[int, int] | None:
+        """Of the first stroke and the last."""
+        with self.snapshot():
+            first, last = self.strokes(limit=1), self.strokes(limit=1, newest_first=True)
+        return (int(first["time_ns"][0]), int(last["time_ns"][0])) if len(first) else None
+
+    def changes(self, after: int, limit: int) -> np.ndarray:
+        """The strokes added, revised or retracted since change `after`, each once, as they are now."""
+        return select_strokes(self.db, "change > ? ORDER BY change LIMIT ?", clamped(after, limit))
+
+    def last_change(self) -> int:
+        return self.db.execute("SELECT last_change FROM state").fetchone()[0]
+
+    def store_id(self) -> str:
+        return self.db.execute("SELECT store_id FROM state").fetchone()[0]
+
+    def stations(self) -> list[StationState]:
+        """All that were ever heard, whether the stations file lists them or not."""
+        query = f"SELECT {', '.join(StationState._fields)} FROM stations WHERE heard_ns NOTNULL ORDER BY id"
+        return [StationState(*row) for row in self.db.execute(query)]
+
+    def station_names(self) -> list[str]:
+        return [name for (name,) in self.db.execute("SELECT name FROM stations ORDER BY id")]
+
+    def station_figures(self, start_ns: int, end_ns: int) -> dict[str, Figures]:
+        """Pulses are counted in whole seconds. The rest comes from the latest strokes of the range."""
+        start, end = clamped(start_ns, end_ns)
+        with self.snapshot():
+            names = dict(self.db.execute("SELECT id, name FROM stations"))
+            sizes = "SELECT station, sum(length(data)) FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
+            pulse_bytes = dict(self.db.execute(sizes, (start // SECOND_NS, end // SECOND_NS)))
+            strokes = self.db.execute(
+                "SELECT data FROM strokes JOIN arrivals ON stroke = id"
+                " WHERE time_ns >= ? AND time_ns < ? AND NOT retracted ORDER BY time_ns DESC LIMIT ?",
+                (start, end, FIGURES_STROKES),
+            ).fetchall()
+        used = np.frombuffer(b"".join(data for (data,) in strokes), ARRIVAL)
+        used = used[np.argsort(used["station"])]
+        edges = np.searchsorted(used["station"], np.arange(max(names, default=0) + 2))
+        figures = {}
+        for station, name in names.items():
+            residuals_ns = used["residual_ns"][edges[station] : edges[station + 1]]
+            bias_ns = scatter_ns = np.nan
+            if len(residuals_ns):
+                bias_ns = float(np.median(residuals_ns))
+                scatter_ns = SIGMA_PER_MAD * float(np.median(np.abs(residuals_ns - bias_ns)))
+            share = len(residuals_ns) / len(strokes) if strokes else np.nan
+            figures[name] = Figures(pulse_bytes.get(station, 0) // PULSE.itemsize, share, bias_ns, scatter_ns)
+        return figures
+
+    def pulses(self, start_ns: int | None, end_ns: int | None, names: Sequence[str]) -> np.ndarray:
+        """The pulses of the named stations, unsorted, as NETWORK_PULSE with `station` indexing `names`."""
+        start, end = clamped(start_ns, end_ns)
+        with self.snapshot():
+            index = {name: place for place, name in enumerate(names)}
+            stations = self.db.execute("SELECT id, name FROM stations")
+            place_of = {station: index[name] for station, name in stations if name in index}
+            stored = self.db.execute(
+                "SELECT station, data FROM pulses WHERE second BETWEEN ? AND ?",
+                (start // SECOND_NS, (end - 1) // SECOND_NS),
+            )
+            rows = [(place_of[station], data) for station, data in stored if station in place_of]
+        packed = np.frombuffer(b"".join(data for _, data in rows), PULSE)
+        pulses = np.zeros(len(packed), NETWORK_PULSE)
+        for field in PULSE.names or ():
+            pulses[field] = packed[field]
+        pulses["station"] = np.repeat([row[0] for row in rows], [len(row[1]) // PULSE.itemsize for row in rows])
+        return pulses[(pulses["time_ns"] >= start) & (pulses["time_ns"] < end)]
+
+    def pulses_by_second(
+        self, first_second: int, end_second: int, newest_first: bool = False
+    ) -> Iterator[tuple[int, int]]:
+        """Each second that has pulses, and how many. Costs only as much as is taken from it."""
+        yield from self.db.execute(
+            f"SELECT second, sum(length(data)) / {PULSE.itemsize} FROM pulses WHERE second >= ? AND second < ?"
+            f" GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
+            (first_second, end_second),
+        )
+
+    def pulse_pages(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[np.ndarray]:
+        """Sorted by time, with `station` indexing `station_names()`, a list that only grows."""
+        start, end = clamped(start_ns, end_ns)
+        with self.snapshot():
+            names = self.station_names()
+            edges, count = [start], 0
+            for second, pulses in self.pulses_by_second(start // SECOND_NS, -(-end // SECOND_NS)):
+                if count >= PAGE_PULSES:
+                    edges.append(second * SECOND_NS)
+                    count = 0
+                count += pulses
+            for first_ns, until_ns in zip(edges, [*edges[1:], end], strict=True):
+                page = self.pulses(first_ns, until_ns, names)
+                if len(page):
+                    yield page[np.lexsort((page["station"], page["time_ns"]))]
+
+    def calibration(self, span: int | None = None) -> Calibration:
+        """The one in force for a span, or else the latest."""
+        return calibrations.at(self.db, LAST_SECOND if span is None else span)
+
+    def calibration_history(self, start_ns: int | None = None, end_ns: int | None = None) -> list[Calibration]:
+        start, end = clamped(start_ns, end_ns)
+        with self.snapshot():
+            return calibrations.between(self.db, max(0, span_of(start) - 1), span_of(end) + 2)
+
+    def solver(self) -> SolverState:
+        (json,) = self.db.execute("SELECT solver FROM state").fetchone()
+        return msgspec.json.decode(json, type=SolverState) if json else SolverState()
+
+    def counters(self) -> dict[tuple[str, str], int]:
+        """By station and name. The central's own have an empty station."""
+        rows = self.db.execute("SELECT station, name, value FROM counters")
+        return {(station, name): value for station, name, value in rows}
+
+    def usage(self) -> Usage:
+        pages, unused, page_bytes, pulses_from, strokes_from = self.db.execute(
+            "SELECT page_count, freelist_count, page_size, pulses_from_second, strokes_from_second"
+            " FROM pragma_page_count, pragma_freelist_count, pragma_page_size, state"
+        ).fetchone()
+        free_bytes = shutil.disk_usage(self.path.parent).free + unused * page_bytes
+        return Usage((pages - unused) * page_bytes, free_bytes, pulses_from * SECOND_NS, strokes_from * SECOND_NS)
+
+    def locating(self, start_ns: int | None = None, end_ns: int | None = None) -> list[tuple[int, int]]:
+        """The periods in which the network could locate, as far as they touch this range."""
+        query = "SELECT start_ns, end_ns FROM locating WHERE end_ns >= ? AND start_ns < ? ORDER BY start_ns"
+        return self.db.execute(query, clamped(start_ns, end_ns)).fetchall()

@@ -1,0 +1,84 @@
+-- Version 1 of the store. docs/central.md explains the tables.
+
+CREATE TABLE state (
+    store_id TEXT NOT NULL DEFAULT (lower(hex(randomblob(8)))),
+    last_stroke INTEGER NOT NULL DEFAULT 0,
+    last_change INTEGER NOT NULL DEFAULT 0,
+    pulses_from_second INTEGER NOT NULL DEFAULT 0,  -- what was older has been dropped
+    strokes_from_second INTEGER NOT NULL DEFAULT 0,
+    solver TEXT                                     -- JSON
+);
+INSERT INTO state DEFAULT VALUES;
+
+CREATE TABLE stations (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    listed INTEGER NOT NULL DEFAULT 0,  -- was in the stations file when the solver last read it
+    heard_ns INTEGER,                   -- by the central's clock
+    sent_until_ns INTEGER,
+    report BLOB,                        -- JSON
+    backlog_pulses INTEGER NOT NULL DEFAULT 0,
+    pulses INTEGER NOT NULL DEFAULT 0,
+    last_pulse_ns INTEGER
+);
+
+-- The pulses of one batch that fall in one second.
+CREATE TABLE pulses (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    second INTEGER NOT NULL,
+    station INTEGER NOT NULL,
+    digest INTEGER NOT NULL,  -- of the batch's identity and content
+    data BLOB NOT NULL,
+    UNIQUE (second, station, digest)
+);
+
+CREATE TABLE waiting_spans (
+    span INTEGER PRIMARY KEY,
+    touches INTEGER NOT NULL,  -- rises with each reason to solve it, so that none is missed during a solve
+    touched_ns INTEGER NOT NULL
+);
+
+CREATE TABLE strokes (
+    id INTEGER PRIMARY KEY,
+    revision INTEGER NOT NULL,
+    retracted INTEGER NOT NULL,
+    change INTEGER NOT NULL UNIQUE,
+    first_change INTEGER NOT NULL,
+    stored_ns INTEGER NOT NULL,
+    flash INTEGER NOT NULL,
+    multiplicity INTEGER NOT NULL,
+    time_ns INTEGER NOT NULL,
+    span INTEGER NOT NULL,
+    latitude_deg REAL NOT NULL,
+    longitude_deg REAL NOT NULL,
+    semi_major_m REAL,
+    semi_minor_m REAL,
+    ellipse_azimuth_deg REAL,
+    rms_ns REAL,
+    chi_square REAL,
+    gap_deg REAL,
+    strength REAL,
+    peak_current_ka REAL,
+    stations INTEGER NOT NULL,
+    polarity INTEGER NOT NULL,
+    ambiguous INTEGER NOT NULL
+);
+CREATE INDEX strokes_by_time ON strokes (time_ns, id, retracted);
+
+CREATE TABLE arrivals (stroke INTEGER PRIMARY KEY, data BLOB NOT NULL);
+
+CREATE TABLE calibrations (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    from_span INTEGER NOT NULL UNIQUE,
+    json BLOB NOT NULL
+);
+
+CREATE TABLE counters (
+    station TEXT NOT NULL,  -- empty for the central itself
+    name TEXT NOT NULL,
+    value INTEGER NOT NULL,
+    PRIMARY KEY (station, name)
+) WITHOUT ROWID;
+
+-- When the network could locate, by the central's clock.
+CREATE TABLE locating (start_ns INTEGER PRIMARY KEY, end_ns INTEGER NOT NULL);

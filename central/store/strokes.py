@@ -1,0 +1,152 @@
+"""Replacing the strokes of some spans, so that each keeps its id and every change is numbered."""
+
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.recfunctions import require_fields
+
+from central.core import flashes
+from central.core.flashes import FLASH_NS
+from central.core.model import ARRIVAL, Ints, Located
+from central.core.spans import start_ns
+from central.store.rows import COLUMNS, STORED, STROKE_FIELDS, select_strokes
+from central.store.writer import Writer
+
+
+def replace_spans(
+    store: Writer,
+    first_span: int,
+    end_span: int,
+    located: Located,
+    names: Sequence[str],
+    next_follows: bool = False,
+) -> Counter[str]:
+    """Within a transaction, make `located` the strokes of these spans. Counts what changed.
+
+    `next_follows` promises that `end_span` is replaced next, so that a stroke may move here from there.
+    """
+    db = store.db
+    new = require_fields(located.strokes, STORED)
+    new_arrivals = _packed_arrivals(store, located, names)
+    # An earlier first pulse can move a stroke over a border, so it may be known from a neighbouring span.
+    old = select_strokes(
+        db,
+        "time_ns BETWEEN ? AND ? AND span BETWEEN ?3 - 1 AND ?4 AND (span BETWEEN ?3 AND ?4 - 1 + ?5"
+        " OR retracted OR span IN (SELECT span FROM waiting_spans)) ORDER BY retracted, id",
+        (start_ns(first_span - 2), start_ns(end_span + 2), first_span, end_span, next_follows),
+    )
+    query = "SELECT data FROM arrivals WHERE stroke = ?"
+    old_arrivals = [db.execute(query, (stroke,)).fetchone()[0] for stroke in old["id"].tolist()]
+
+    was = _predecessors(old_arrivals, new_arrivals)
+    known = was >= 0
+    for field in ("id", "revision", "first_change", "stored_ns"):
+        new[field][known] = old[field][was[known]]
+    (last_stroke,) = db.execute("SELECT last_stroke FROM state").fetchone()
+    new["id"][~known] = last_stroke + 1 + np.arange((~known).sum())
+    db.execute("UPDATE state SET last_stroke = last_stroke + ?", (int((~known).sum()),))
+
+    changed = ~known
+    changed[known] = _differ(new[known], old[was[known]], [*STROKE_FIELDS, "retracted"])
+    changed[known] |= np.array([new_arrivals[i] != old_arrivals[was[i]] for i in np.flatnonzero(known)], bool)
+    within = (old["span"] >= first_span) & (old["span"] < end_span)
+    gone = old[within & ~old["retracted"] & ~np.isin(old["id"], new["id"])]
+    if not changed.any() and not len(gone):
+        return Counter()
+
+    superseded = np.concatenate([gone, old[was[known & changed]]])
+    revised = _with_flashes(db, new[changed], superseded)
+    gone["retracted"] = True
+    _write(db, np.concatenate([gone, revised]))
+    db.executemany(
+        "REPLACE INTO arrivals VALUES (?, ?)",
+        [(int(new["id"][index]), new_arrivals[index]) for index in np.flatnonzero(changed)],
+    )
+    return Counter(
+        strokes_added=int((~known).sum()),
+        strokes_revised=int((known & changed).sum()),
+        strokes_retracted=len(gone),
+    )
+
+
+def _packed_arrivals(store: Writer, located: Located, names: Sequence[str]) -> list[bytes]:
+    """For each stroke, with the store's station ids, which outlast any edit of the stations file."""
+    arrivals = located.arrivals.astype(ARRIVAL)
+    used, places = np.unique(arrivals["station"], return_inverse=True)
+    arrivals["station"] = np.array(store.station_ids(names[station] for station in used), np.int32)[places]
+    data, sizes = arrivals.tobytes(), located.strokes["stations"].astype(np.int64) * ARRIVAL.itemsize
+    return [data[end - size : end] for end, size in zip(sizes.cumsum().tolist(), sizes.tolist(), strict=True)]
+
+
+def _predecessors(old_arrivals: list[bytes], new_arrivals: list[bytes]) -> Ints:
+    """For each new stroke, the old one that it continues, or -1.
+
+    They must share over half of the pulses of the smaller. The most pulses win, and then the earlier listed.
+    """
+    was = np.full(len(new_arrivals), -1)
+    if not old_arrivals or not new_arrivals:
+        return was
+    old_pulses, old_stroke, old_sizes = _pulses_of(old_arrivals)
+    new_pulses, new_stroke, new_sizes = _pulses_of(new_arrivals)
+    user = dict(zip(new_pulses, new_stroke, strict=True))
+    shared = Counter(zip(old_stroke, map(user.get, old_pulses), strict=True))
+    taken = set()
+    for (old, new), count in shared.most_common():
+        if new is None or old in taken or was[new] >= 0:
+            continue
+        if 2 * count > min(old_sizes[old], new_sizes[new]):
+            was[new] = old
+            taken.add(old)
+    return was
+
+
+def _pulses_of(packed: list[bytes]) -> tuple[list[tuple[int, int]], list[int], list[int]]:
+    """Each arrival's time and station, the stroke that it belongs to, and each stroke's number of them."""
+    sizes = [len(data) // ARRIVAL.itemsize for data in packed]
+    pulses = np.frombuffer(b"".join(packed), ARRIVAL)[["time_ns", "station"]]
+    return pulses.tolist(), np.repeat(np.arange(len(sizes)), sizes).tolist(), sizes
+
+
+def _differ(ours: np.ndarray, theirs: np.ndarray, fields: Sequence[str]) -> np.ndarray:
+    pairs = ((ours[field], theirs[field]) for field in fields)
+    return np.any([(one != other) & ~(np.isnan(one) & np.isnan(other)) for one, other in pairs], axis=0)
+
+
+def _with_flashes(db: sqlite3.Connection, changed: np.ndarray, superseded: np.ndarray) -> np.ndarray:
+    """The changed strokes with their flashes, and the stored ones whose flash changes through them."""
+    times_ns = np.concatenate([changed["time_ns"], superseded["time_ns"]])
+    first_ns, last_ns = int(times_ns.min()), int(times_ns.max())
+    reach_ns = FLASH_NS + 1
+    while True:
+        end_ns = last_ns + reach_ns
+        around = select_strokes(db, "time_ns >= ? AND time_ns < ? AND NOT retracted", (first_ns - FLASH_NS, end_ns))
+        strokes = np.concatenate([around[~np.isin(around["id"], superseded["id"])], changed])
+        strokes = strokes[flashes.in_order(strokes)]
+        settled, tail = np.searchsorted(strokes["time_ns"], [first_ns, end_ns - FLASH_NS])
+        place = {stroke: index for index, stroke in enumerate(strokes["id"][:settled].tolist())}
+        first = flashes.group(strokes, [place.get(flash, -1) for flash in strokes["flash"][:settled].tolist()])
+        # Once a flash's length of strokes has kept its flashes, all later ones do.
+        if np.array_equal(strokes["id"][first[tail:]], strokes["flash"][tail:]):
+            break
+        reach_ns *= 2
+
+    regrouped = strokes.copy()
+    whole = (first >= 0) & (first < tail)
+    regrouped["flash"][whole] = strokes["id"][first[whole]]
+    regrouped["multiplicity"][whole] = flashes.multiplicity(first)[whole]
+    return regrouped[_differ(regrouped, strokes, ["flash", "multiplicity"])]  # `changed` came with no flash
+
+
+def _write(db: sqlite3.Connection, strokes: np.ndarray) -> None:
+    (last_change,) = db.execute("SELECT last_change FROM state").fetchone()
+    strokes["change"] = last_change + 1 + np.arange(len(strokes))
+    added = strokes["revision"] == 0
+    strokes["first_change"][added] = strokes["change"][added]
+    strokes["stored_ns"][added] = time.time_ns()
+    strokes["revision"] += 1
+    marks = ", ".join("?" * len(STORED))
+    db.executemany(f"REPLACE INTO strokes ({COLUMNS}) VALUES ({marks})", strokes.tolist())
+    db.execute("UPDATE state SET last_change = ?", (last_change + len(strokes),))

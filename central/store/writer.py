@@ -1,0 +1,150 @@
+"""Taking in pulses, exactly once, and the small records that go with them."""
+
+import hashlib
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from central.core.spans import affected_by
+from pathlib import Path
+from central.store.database import StoreError, explained
+from central.store.reader import Reader
+from central.store.rows import LAST_SECOND, SECOND_NS, STALE_BEAT_NS, SolverState
+from common.pulse import PULSE
+
+Counts = Mapping[tuple[str, str], int]  # by station, or "" for the central, and name
+
+
+class Batch(NamedTuple):
+    station: str
+    identity: bytes  # the spool's id and the batch's number
+    pulses: np.ndarray  # of PULSE
+
+
+class Heard(NamedTuple):
+    """A station's sign of life."""
+
+    station: str
+    sent_until_ns: int | None = None  # None without a GPS lock
+    report: bytes | None = None  # None keeps the one before
+    backlog_pulses: int = 0
+
+
+class Writer(Reader):
+    writes = True
+
+    def __init__(self, path: Path, min_free_mb: float = 0) -> None:
+        super().__init__(path)
+        self.min_free_mb = min_free_mb
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing, and on the disk when it ends."""
+        with explained(self.path):
+            self.db.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self.db.commit()
+            finally:
+                self.db.rollback()
+
+    def add(self, batches: Sequence[Batch], heard: Iterable[Heard] = (), counts: Counts | None = None) -> None:
+        """Store batches, drop repeats and mark their spans to be solved. Acknowledge only if this returns."""
+        now_ns = time.time_ns()
+        with self.transaction():
+            usage = self.usage()
+            if batches and usage.free_bytes < self.min_free_mb * 1e6:
+                raise StoreError(
+                    f"{self.path}: the disk has less than {self.min_free_mb:g} MB free, so stations"
+                    " must keep their pulses; free some space, or lower store.max_size_gb"
+                )
+            tally = Counter(counts)
+            spans: set[int] = set()
+            for batch in batches:
+                spans |= self._add_batch(batch, usage.pulses_from_ns // SECOND_NS, now_ns, tally)
+            self.reopen(spans)
+            self.db.executemany(
+                "INSERT INTO stations (name, heard_ns, sent_until_ns, report, backlog_pulses)"
+                " VALUES (?2, ?1, ?3, ?4, ?5) ON CONFLICT (name) DO UPDATE"
+                " SET heard_ns = ?1, sent_until_ns = ?3, report = coalesce(?4, report), backlog_pulses = ?5",
+                [(now_ns, *sign) for sign in heard],
+            )
+            self.count(tally)
+
+    def _add_batch(self, batch: Batch, from_second: int, now_ns: int, tally: Counter) -> set[int]:
+        (station,) = self.station_ids([batch.station])
+        pulses = np.ascontiguousarray(batch.pulses, PULSE)
+        # The content counts too: a spool restored from an image uses its numbers a second time.
+        digest = hashlib.blake2b(batch.identity + pulses.tobytes(), digest_size=8).digest()
+        spans: set[int] = set()
+        added, last_ns = 0, None
+        for second, part in _by_second(pulses):
+            if not from_second <= second < LAST_SECOND:
+                tally[batch.station, "pulses_out_of_range"] += len(part)
+            elif self.db.execute(
+                "INSERT OR IGNORE INTO pulses (second, station, digest, data) VALUES (?, ?, ?, ?)",
+                (second, station, int.from_bytes(digest, signed=True), part.tobytes()),
+            ).rowcount:
+                added, last_ns = added + len(part), int(part["time_ns"][-1])
+                spans.update(affected_by(int(part["time_ns"][0]), last_ns))
+            else:
+                tally[batch.station, "pulses_repeated"] += len(part)
+        self.db.execute(
+            "UPDATE stations SET pulses = pulses + ?, heard_ns = ?,"
+            " last_pulse_ns = coalesce(?, last_pulse_ns) WHERE id = ?",
+            (added, now_ns, last_ns, station),
+        )
+        return spans
+
+    def note_solver(self, state: SolverState) -> None:
+        with self.transaction():
+            self.db.execute("UPDATE state SET solver = ?", (msgspec.json.encode(state),))
+
+    def note_locating(self, now_ns: int) -> None:
+        """The network can locate now. Calls that follow each other closely make one period."""
+        with self.transaction():
+            if not self.db.execute(
+                "UPDATE locating SET end_ns = ?1 WHERE end_ns BETWEEN ?1 - ?2 AND ?1"
+                " AND start_ns = (SELECT max(start_ns) FROM locating WHERE start_ns <= ?1)",
+                (now_ns, STALE_BEAT_NS),
+            ).rowcount:
+                self.db.execute("INSERT OR IGNORE INTO locating VALUES (?1, ?1)", (now_ns,))
+
+    # The rest are steps of a transaction.
+
+    def station_ids(self, names: Iterable[str]) -> list[int]:
+        ids = []
+        for name in names:
+            row = self.db.execute("SELECT id FROM stations WHERE name = ?", (name,)).fetchone()
+            ids.append(row[0] if row else self.db.execute("INSERT INTO stations (name) VALUES (?)", (name,)).lastrowid)
+        return ids
+
+    def reopen(self, spans: Iterable[int]) -> None:
+        now_ns = time.time_ns()
+        self.db.executemany(
+            "INSERT INTO waiting_spans VALUES (?1, 1, ?2)"
+            " ON CONFLICT (span) DO UPDATE SET touches = touches + 1, touched_ns = ?2",
+            [(span, now_ns) for span in spans],
+        )
+
+    def count(self, counts: Counts) -> None:
+        self.db.executemany(
+            "INSERT INTO counters VALUES (?1, ?2, ?3)"
+            " ON CONFLICT (station, name) DO UPDATE SET value = value + ?3",
+            [(station, name, int(increase)) for (station, name), increase in counts.items() if increase],
+        )
+
+
+def _by_second(pulses: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    if not len(pulses):
+        return
+    pulses = pulses[np.argsort(pulses["time_ns"], kind="stable")]
+    seconds = pulses["time_ns"] // SECOND_NS
+    starts = [0, *(np.flatnonzero(seconds[1:] != seconds[:-1]) + 1).tolist()]
+    for start, end in zip(starts, [*starts[1:], len(pulses)], strict=True):
+        yield int(seconds[start]), pulses[start:end]

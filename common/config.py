@@ -1,0 +1,111 @@
+"""Config files: TOML, checked against a msgspec Struct, with errors that name the key."""
+
+import difflib
+import json
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec.inspect import StructType, Type, type_info
+
+from common.errors import InputError
+from common.text import read_text
+
+VERSION = 1
+
+Config = TypeVar("Config", bound=msgspec.Struct)
+
+_PLAIN_WORDS = {
+    "`int`": "a whole number",
+    "`float`": "a number",
+    "`str`": "text in quotes",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a section",
+    "Object missing required field": "missing key",
+}
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of a config file. A `Path` in it is relative to the file's folder."""
+
+
+def read_config(path: Path, kind: type[Config]) -> Config:
+    text = read_text(path)
+    try:
+        table = tomllib.loads(text)
+        version = table.pop("version", VERSION)
+        if type(version) is not int or version < 1:
+            raise InputError(f"version: expected {VERSION}")
+        if version > VERSION:
+            raise InputError(f"is of version {version}, and this Sferinet reads {VERSION}; upgrade Sferinet")
+        _check_keys(table, type_info(kind), "")
+        config = msgspec.convert(table, kind, dec_hook=_path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    except RecursionError as error:
+        raise InputError(f"{path}: nested too deeply") from error
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {_in_plain_words(error)}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return _anchored(config, path.absolute().parent)
+
+
+def toml_string(text: object) -> str:
+    return json.dumps(str(text), ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _path(kind: type, value: object) -> Path:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise ValueError("Expected a path in quotes")
+    return Path(value)
+
+
+def _alternatives(expected: Type) -> tuple[Type, ...]:
+    return getattr(expected, "types", (expected,))
+
+
+def _check_keys(value: object, expected: Type, key: str) -> None:
+    """Refuse what msgspec would let through or explain poorly: unknown keys, wrong choices, nan and inf."""
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{key}: expected a number, got {value}")
+    choices = [choice for kind in _alternatives(expected) for choice in getattr(kind, "values", ())]
+    if choices and value not in choices:
+        raise InputError(f"{key}: {value!r} is not one of {', '.join(map(str, choices))}")
+    for kind in _alternatives(expected):
+        if isinstance(value, list) and hasattr(kind, "item_type"):
+            for index, item in enumerate(value):
+                _check_keys(item, kind.item_type, f"{key}[{index}]")
+        elif isinstance(value, dict) and isinstance(kind, StructType):
+            known = {field.encode_name: field.type for field in kind.fields}
+            for name, item in value.items():
+                inner = f"{key}.{name}" if key else name
+                if name not in known:
+                    close = difflib.get_close_matches(name.lower(), known, n=1)
+                    hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
+                    raise InputError(f"unknown key {inner!r}; {hint}")
+                _check_keys(item, known[name], inner)
+
+
+def _in_plain_words(error: msgspec.ValidationError) -> str:
+    cause, _, key = str(error).partition(" - at `$.")
+    cause = re.sub(r" \| null`", "`", cause)
+    for term, words in _PLAIN_WORDS.items():
+        cause = cause.replace(term, words)
+    cause = cause.replace("Expected", "expected").replace("`", "")
+    return f"{key.removesuffix('`')}: {cause}" if key else cause
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, Path):
+        return folder / value.expanduser()
+    if isinstance(value, list | tuple):
+        return type(value)(_anchored(item, folder) for item in value)
+    if isinstance(value, msgspec.Struct):
+        fields = msgspec.structs.asdict(value)
+        return type(value)(**{name: _anchored(item, folder) for name, item in fields.items()})
+    return value
