@@ -29,7 +29,7 @@ class LocateConfig(Section, frozen=True):
     wait_s: Annotated[float, Meta(ge=0, le=60)] = 0.5  # for a station that lags behind the others
 
     def settings(self) -> Settings:
-        area = self.area and Area(self.area.latitude, self.area.longitude, self.area.radius_km)
+        area = Area(self.area.latitude, self.area.longitude, self.area.radius_km) if self.area else None
         return Settings(self.method, self.earth, self.earth_radius_km, area, self.three_stations)
 
 

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +13,7 @@ import numpy as np
 from central.core.calibration import Calibration
 from central.core.model import ARRIVAL, NETWORK_PULSE
 from central.core.spans import span_of
+from central.files.roster import Roster
 from central.store import calibrations
 from central.store.database import connect, explained
 from central.store.rows import (
@@ -32,6 +34,9 @@ PAGE_STROKES = 20_000
 PAGE_PULSES = 500_000
 FIGURES_STROKES = 2_000
 SIGMA_PER_MAD = 1.4826  # of a normal distribution
+
+
+_roster = lru_cache(maxsize=4)(Roster)
 
 
 class Reader:
@@ -165,12 +170,20 @@ class Reader:
     def station_names(self) -> list[str]:
         return [name for (name,) in self.db.execute("SELECT name FROM stations ORDER BY id")]
 
+    def places(self, names: Sequence[str]) -> dict[int, int]:
+        """The index in `names` of each station id that is listed there, matched as `locate` does."""
+        find = _roster(tuple(names)).find
+        stations = self.db.execute("SELECT id, name FROM stations")
+        return {station: place for station, name in stations if (place := find(name)) is not None}
+
     def station_figures(self, start_ns: int, end_ns: int) -> dict[str, Figures]:
         """Pulses are counted in whole seconds. The rest comes from the latest strokes of the range."""
         start, end = clamped(start_ns, end_ns)
         with self.snapshot():
             names = dict(self.db.execute("SELECT id, name FROM stations"))
-            sizes = "SELECT station, sum(length(data)) FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
+            sizes = (
+                "SELECT station, sum(length(data)) FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
+            )
             pulse_bytes = dict(self.db.execute(sizes, (start // SECOND_NS, end // SECOND_NS)))
             strokes = self.db.execute(
                 "SELECT data FROM strokes JOIN arrivals ON stroke = id"
@@ -195,9 +208,7 @@ class Reader:
         """The pulses of the named stations, unsorted, as NETWORK_PULSE with `station` indexing `names`."""
         start, end = clamped(start_ns, end_ns)
         with self.snapshot():
-            index = {name: place for place, name in enumerate(names)}
-            stations = self.db.execute("SELECT id, name FROM stations")
-            place_of = {station: index[name] for station, name in stations if name in index}
+            place_of = self.places(names)
             stored = self.db.execute(
                 "SELECT station, data FROM pulses WHERE second BETWEEN ? AND ?",
                 (start // SECOND_NS, (end - 1) // SECOND_NS),
@@ -207,7 +218,9 @@ class Reader:
         pulses = np.zeros(len(packed), NETWORK_PULSE)
         for field in PULSE.names or ():
             pulses[field] = packed[field]
-        pulses["station"] = np.repeat([row[0] for row in rows], [len(row[1]) // PULSE.itemsize for row in rows])
+        pulses["station"] = np.repeat(
+            [row[0] for row in rows], [len(row[1]) // PULSE.itemsize for row in rows]
+        )
         return pulses[(pulses["time_ns"] >= start) & (pulses["time_ns"] < end)]
 
     def pulses_by_second(
@@ -215,8 +228,8 @@ class Reader:
     ) -> Iterator[tuple[int, int]]:
         """Each second that has pulses, and how many. Costs only as much as is taken from it."""
         yield from self.db.execute(
-            f"SELECT second, sum(length(data)) / {PULSE.itemsize} FROM pulses WHERE second >= ? AND second < ?"
-            f" GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
+            f"SELECT second, sum(length(data)) / {PULSE.itemsize} FROM pulses"
+            f" WHERE second >= ? AND second < ? GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
             (first_second, end_second),
         )
 
@@ -240,7 +253,9 @@ class Reader:
         """The one in force for a span, or else the latest."""
         return calibrations.at(self.db, LAST_SECOND if span is None else span)
 
-    def calibration_history(self, start_ns: int | None = None, end_ns: int | None = None) -> list[Calibration]:
+    def calibration_history(
+        self, start_ns: int | None = None, end_ns: int | None = None
+    ) -> list[Calibration]:
         start, end = clamped(start_ns, end_ns)
         with self.snapshot():
             return calibrations.between(self.db, max(0, span_of(start) - 1), span_of(end) + 2)
@@ -260,7 +275,9 @@ class Reader:
             " FROM pragma_page_count, pragma_freelist_count, pragma_page_size, state"
         ).fetchone()
         free_bytes = shutil.disk_usage(self.path.parent).free + unused * page_bytes
-        return Usage((pages - unused) * page_bytes, free_bytes, pulses_from * SECOND_NS, strokes_from * SECOND_NS)
+        return Usage(
+            (pages - unused) * page_bytes, free_bytes, pulses_from * SECOND_NS, strokes_from * SECOND_NS
+        )
 
     def locating(self, start_ns: int | None = None, end_ns: int | None = None) -> list[tuple[int, int]]:
         """The periods in which the network could locate, as far as they touch this range."""

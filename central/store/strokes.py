@@ -76,7 +76,9 @@ def _packed_arrivals(store: Writer, located: Located, names: Sequence[str]) -> l
     """For each stroke, with the store's station ids, which outlast any edit of the stations file."""
     arrivals = located.arrivals.astype(ARRIVAL)
     used, places = np.unique(arrivals["station"], return_inverse=True)
-    arrivals["station"] = np.array(store.station_ids(names[station] for station in used), np.int32)[places]
+    id_of = {place: station for station, place in store.places(names).items()}
+    ids = [id_of.get(place) or store.station_id(names[place]) for place in used.tolist()]
+    arrivals["station"] = np.array(ids, np.int32)[places]
     data, sizes = arrivals.tobytes(), located.strokes["stations"].astype(np.int64) * ARRIVAL.itemsize
     return [data[end - size : end] for end, size in zip(sizes.cumsum().tolist(), sizes.tolist(), strict=True)]
 
@@ -122,12 +124,16 @@ def _with_flashes(db: sqlite3.Connection, changed: np.ndarray, superseded: np.nd
     reach_ns = FLASH_NS + 1
     while True:
         end_ns = last_ns + reach_ns
-        around = select_strokes(db, "time_ns >= ? AND time_ns < ? AND NOT retracted", (first_ns - FLASH_NS, end_ns))
+        around = select_strokes(
+            db, "time_ns >= ? AND time_ns < ? AND NOT retracted", (first_ns - FLASH_NS, end_ns)
+        )
         strokes = np.concatenate([around[~np.isin(around["id"], superseded["id"])], changed])
         strokes = strokes[flashes.in_order(strokes)]
         settled, tail = np.searchsorted(strokes["time_ns"], [first_ns, end_ns - FLASH_NS])
         place = {stroke: index for index, stroke in enumerate(strokes["id"][:settled].tolist())}
-        first = flashes.group(strokes, [place.get(flash, -1) for flash in strokes["flash"][:settled].tolist()])
+        first = flashes.group(
+            strokes, [place.get(flash, -1) for flash in strokes["flash"][:settled].tolist()]
+        )
         # Once a flash's length of strokes has kept its flashes, all later ones do.
         if np.array_equal(strokes["id"][first[tail:]], strokes["flash"][tail:]):
             break
@@ -147,6 +153,6 @@ def _write(db: sqlite3.Connection, strokes: np.ndarray) -> None:
     strokes["first_change"][added] = strokes["change"][added]
     strokes["stored_ns"][added] = time.time_ns()
     strokes["revision"] += 1
-    marks = ", ".join("?" * len(STORED))
+    marks = ", ".join("?" for _ in COLUMNS.split())
     db.executemany(f"REPLACE INTO strokes ({COLUMNS}) VALUES ({marks})", strokes.tolist())
     db.execute("UPDATE state SET last_change = ?", (last_change + len(strokes),))

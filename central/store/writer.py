@@ -5,13 +5,13 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from central.core.spans import affected_by
-from pathlib import Path
 from central.store.database import StoreError, explained
 from central.store.reader import Reader
 from central.store.rows import LAST_SECOND, SECOND_NS, STALE_BEAT_NS, SolverState
@@ -53,7 +53,9 @@ class Writer(Reader):
             finally:
                 self.db.rollback()
 
-    def add(self, batches: Sequence[Batch], heard: Iterable[Heard] = (), counts: Counts | None = None) -> None:
+    def add(
+        self, batches: Sequence[Batch], heard: Iterable[Heard] = (), counts: Counts | None = None
+    ) -> None:
         """Store batches, drop repeats and mark their spans to be solved. Acknowledge only if this returns."""
         now_ns = time.time_ns()
         with self.transaction():
@@ -77,7 +79,7 @@ class Writer(Reader):
             self.count(tally)
 
     def _add_batch(self, batch: Batch, from_second: int, now_ns: int, tally: Counter) -> set[int]:
-        (station,) = self.station_ids([batch.station])
+        station = self.station_id(batch.station)
         pulses = np.ascontiguousarray(batch.pulses, PULSE)
         # The content counts too: a spool restored from an image uses its numbers a second time.
         digest = hashlib.blake2b(batch.identity + pulses.tobytes(), digest_size=8).digest()
@@ -117,12 +119,9 @@ class Writer(Reader):
 
     # The rest are steps of a transaction.
 
-    def station_ids(self, names: Iterable[str]) -> list[int]:
-        ids = []
-        for name in names:
-            row = self.db.execute("SELECT id FROM stations WHERE name = ?", (name,)).fetchone()
-            ids.append(row[0] if row else self.db.execute("INSERT INTO stations (name) VALUES (?)", (name,)).lastrowid)
-        return ids
+    def station_id(self, name: str) -> int:
+        self.db.execute("INSERT OR IGNORE INTO stations (name) VALUES (?)", (name,))
+        return self.db.execute("SELECT id FROM stations WHERE name = ?", (name,)).fetchone()[0]
 
     def reopen(self, spans: Iterable[int]) -> None:
         now_ns = time.time_ns()
