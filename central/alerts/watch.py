@@ -1,0 +1,126 @@
+"""The state of one site: lightning near, all clear or unknown. No I/O, and no wall clock."""
+
+from typing import Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from central.alerts.config import Site
+
+State = Literal["near", "clear", "unknown"]
+
+MINUTE_NS = 60 * 10**9
+FRESH_NS = 5 * MINUTE_NS  # an older stroke comes from a backlog
+LONGEST_TICK_NS = 10 * 10**9  # a longer pause between two looks was not watched
+FORGIVEN_SHARE = 1 / 15  # of the quiet time may go unwatched, so that a restart does not cost half an hour
+EARTH_RADIUS_KM = 6371.0
+
+
+class NearStroke(msgspec.Struct, frozen=True):
+    time_ns: int
+    latitude_deg: float
+    longitude_deg: float
+    distance_km: float
+
+
+class Memory(msgspec.Struct):
+    """All that a watch needs to carry on after a restart."""
+
+    last_stroke: NearStroke | None = None
+    warning: bool = False
+    clear: bool = False
+    watched_until_ns: int = 0
+    gaps_ns: list[tuple[int, int]] = []  # when nobody was watching
+
+
+class SiteState(msgspec.Struct, frozen=True):
+    id: str
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+    radius_km: float
+    state: State
+    warning: bool  # "near" was raised and its quiet time is not over, even if the state is now unknown
+    reason: str
+    last_stroke: NearStroke | None
+
+    @property
+    def news(self) -> tuple[State, bool]:
+        """The part whose change is an alert."""
+        return self.state, self.warning
+
+
+def distance_km(
+    site: Site, latitude_deg: NDArray[np.float64], longitude_deg: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """On a sphere, which is within 0.6% of the ellipsoid."""
+    here, there = np.radians(site.latitude), np.radians(latitude_deg)
+    east = np.sin(np.radians(longitude_deg - site.longitude) / 2)
+    haversine = np.sin((there - here) / 2) ** 2 + np.cos(here) * np.cos(there) * east**2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
+
+
+class Watch:
+    def __init__(self, site: Site, quiet_minutes: float, memory: Memory | None = None) -> None:
+        self.site = site
+        self.quiet_minutes = quiet_minutes
+        self.quiet_ns = round(quiet_minutes * MINUTE_NS)
+        self.memory = memory or Memory()
+        self._was_blind = True
+
+    def see(self, strokes: np.ndarray, now_ns: int) -> None:
+        """Take in strokes, in any order. Old ones raise nothing, but they do put off the all clear."""
+        distances = distance_km(self.site, strokes["latitude_deg"], strokes["longitude_deg"])
+        inside = np.flatnonzero(distances <= self.site.radius_km)
+        if not len(inside):
+            return
+        latest = inside[strokes["time_ns"][inside].argmax()]
+        stroke, memory = strokes[latest], self.memory
+        time_ns = min(int(stroke["time_ns"]), now_ns)  # a slow clock here must not stretch the warning
+        if now_ns - time_ns <= FRESH_NS:
+            memory.warning = True
+        if memory.last_stroke is None or time_ns > memory.last_stroke.time_ns:
+            place = float(stroke["latitude_deg"]), float(stroke["longitude_deg"])
+            memory.last_stroke = NearStroke(time_ns, *place, float(distances[latest]))
+
+    def look(self, now_ns: int, blind: str = "") -> SiteState:
+        """The state now. `blind` is why strokes at this site cannot be located, if they cannot."""
+        memory, last = self.memory, self.memory.last_stroke
+        if last and last.time_ns > now_ns:  # the clock was set back
+            last = memory.last_stroke = msgspec.structs.replace(last, time_ns=now_ns)
+        quiet = last is None or now_ns - last.time_ns >= self.quiet_ns
+        watched = self._keep_watch(now_ns, bool(blind))
+        memory.warning &= not quiet
+        memory.clear = watched and not memory.warning and (quiet or memory.clear)
+
+        site = self.site
+        within = f"within {site.radius_km:g} km"
+        state: State = "unknown"
+        if blind:
+            reason = f"{blind} The lightning warning stands." if memory.warning else blind
+        elif memory.warning:
+            state, reason = "near", f"Lightning struck {within}."
+        elif memory.clear:
+            state, reason = "clear", f"No lightning {within} for {self.quiet_minutes:g} minutes."
+        elif not quiet:
+            reason = f"A stroke {within} was reported late."
+        else:
+            reason = f"The network has not watched for {self.quiet_minutes:g} minutes on end."
+        place = site.latitude, site.longitude, site.radius_km
+        return SiteState(site.id, site.name, *place, state, memory.warning, reason, last)
+
+    def _keep_watch(self, now_ns: int, blind: bool) -> bool:
+        """Whether the whole quiet time was watched, short gaps apart."""
+        memory, was_blind = self.memory, self._was_blind
+        self._was_blind = blind
+        if blind:
+            return False
+        pause_ns = now_ns - memory.watched_until_ns
+        if pause_ns < -LONGEST_TICK_NS:  # the clock was set back, so its earlier times mean nothing
+            memory.gaps_ns = [(0, now_ns)]
+        elif was_blind or pause_ns > LONGEST_TICK_NS:
+            memory.gaps_ns.append((memory.watched_until_ns, now_ns))
+        memory.watched_until_ns = now_ns
+        memory.gaps_ns = [gap for gap in memory.gaps_ns if gap[1] > now_ns - self.quiet_ns]
+        return sum(end - start for start, end in memory.gaps_ns) <= self.quiet_ns * FORGIVEN_SHARE
