@@ -1,0 +1,54 @@
+"""`firmware-sim board`: one simulated digitizer and GPS, to try a station against."""
+
+import math
+import random
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from firmware_sim.hardware.faults import KINDS, Fault
+
+FAULT_HELP = "\b\nFaults:\n" + "\n".join(f"  {kind:<16}{text}" for kind, text in KINDS.items())
+
+
+@click.command(epilog=FAULT_HELP, context_settings={"show_default": True})
+@click.option("--digitizer", type=click.Choice(["native", "green", "ticc"]), default="native")
+@click.option(
+    "--directory",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Where to put the links to the ports.  [default: a temporary folder]",
+)
+@click.option("--separate-gps", is_flag=True, help="Put a native board's NMEA on a second port.")
+@click.option("--waveforms", is_flag=True, help="Trigger on a threshold, and send samples.")
+@click.option("--rate", type=click.FloatRange(0, 20_000), default=5.0, help="Random pulses a second.")
+@click.option("--latitude", "latitude_deg", type=click.FloatRange(-90, 90), default=43.25654)
+@click.option("--longitude", "longitude_deg", type=click.FloatRange(-180, 180), default=76.92848)
+@click.option("--pps-jitter-ns", type=click.FloatRange(0, 1e6), default=30.0, help="One sigma.")
+@click.option("--thermal-ppm", type=click.FloatRange(0, 100), default=1.0, help="The crystal's swing.")
+@click.option("--fault", "faults", multiple=True, metavar="KIND[:START[:DURATION]]", help="In seconds.")
+@click.option("--seconds", type=click.FloatRange(0), help="Stop after this long.  [default: at Ctrl-C]")
+@click.option("--seed", type=click.IntRange(0), default=0)
+def command(
+    directory: Path | None, rate: float, faults: tuple[str, ...], seconds: float | None, **options: Any
+) -> None:
+    """Present one digitizer and GPS on pseudo-terminals, and print their paths."""
+    from common.notify import stop_on_signals
+    from firmware_sim.hardware.board import BoardSettings
+    from firmware_sim.hardware.rack import Rack
+
+    settings = BoardSettings(faults=tuple(map(Fault.parse, faults)), **options)
+    draw = random.Random(settings.seed)
+    stop = stop_on_signals()
+    end_s = math.inf if seconds is None else time.monotonic() + seconds
+    with tempfile.TemporaryDirectory(prefix="sferinet-") as spare, Rack(directory or Path(spare)) as rack:
+        for port, path in rack.add("board", settings)._asdict().items():
+            if path:
+                click.echo(f"{port} {path.absolute()}")
+        next_ns = time.time_ns()
+        while time.monotonic() < end_s and not stop.wait(0.1):
+            while rate and next_ns < time.time_ns() + 10**9:
+                next_ns += round(draw.expovariate(rate) * 1e9)
+                rack.strike("board", next_ns, draw.choice((-1, 1)) * draw.lognormvariate(6.5, 0.7))
