@@ -11,7 +11,8 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 is about 
 _PART = r"\d+(?:\.\d+)?"
 _ANGLE = re.compile(
     rf"(?P<before>[nsew+-]?) ?(?P<degrees>{_PART}) ?"
-    rf"(?:[°o] ?(?:(?P<minutes>{_PART}) ?['′’] ?(?:(?P<seconds>{_PART}) ?(?:[\"”]|''|′′) ?)?)?)?(?P<after>[nsew]?)"
+    rf"(?:[°o] ?(?:(?P<minutes>{_PART}) ?['′’] ?(?:(?P<seconds>{_PART}) ?(?:[\"”]|''|′′) ?)?)?)?"
+    r"(?P<after>[nsew]?)"
 )
 
 

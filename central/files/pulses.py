@@ -1,0 +1,151 @@
+"""Reading pulse files."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from central.core.model import NETWORK_PULSE, Ints, Stations
+from central.files import columns
+from central.files.cells import Cells, Untidy
+from central.files.roster import Roster
+from central.files.sorting import TimeSorter
+from common.blocks import Block, open_source, size_bytes
+from common.errors import InputError
+from common.tables import Table
+from common.text import decode, printable
+from common.timestamps import ROUNDING_ADVICE
+
+Progress = Callable[[int, int | None], object]  # bytes read, and bytes in all unless one file is a pipe
+
+MOST_UNLISTED_NAMES = 1_000
+OTHER_NAMES = "(others)"
+
+_LARGEST = float(np.finfo(np.float32).max)
+_RANGES = {"error_ns": (0, _LARGEST), "amplitude": (-_LARGEST, _LARGEST)}
+_SPELLINGS = {**columns.STATION, **columns.TIME, **dict.fromkeys(_RANGES, ())}
+_UNLISTED = -1
+
+
+class PulseFiles:
+    """The pulses of listed stations in some files, in order of time. A repeated row counts once."""
+
+    def __init__(self, sorter: TimeSorter, stations: int, rows: int, unlisted: Counter[str]) -> None:
+        self.chunks = sorter.chunks
+        self.between = sorter.between
+        self.first_ns, self.last_ns = sorter.extent_ns() or (None, None)
+        self.per_station = np.zeros(stations, np.int64)
+        for chunk in sorter.chunks():
+            self.per_station += np.bincount(chunk["station"], minlength=stations)
+        self.count = int(self.per_station.sum())
+        self.rows = rows
+        self.unlisted = unlisted
+        self.repeats = rows - self.count - unlisted.total()
+
+
+@contextmanager
+def read_pulses(
+    paths: Sequence[Path | str], stations: Stations, progress: Progress | None = None
+) -> Iterator[PulseFiles]:
+    """Reads every file to its end first, so that a bad row stops the run before any result is written."""
+    sizes = [size_bytes(path) for path in paths]
+    total_bytes = None if None in sizes else sum(filter(None, sizes))
+    parser = _Parser(stations)
+    done_bytes = 0
+    with closing(TimeSorter(NETWORK_PULSE)) as sorter:
+        for path in paths:
+            with open_source(path) as source:
+                for pulses in parser.read(Table(source, _SPELLINGS, [["station"], list(columns.TIME)])):
+                    sorter.add(pulses)
+                    if progress:
+                        progress(done_bytes + source.bytes_read, total_bytes)
+                done_bytes += source.bytes_read
+        yield PulseFiles(sorter, len(stations), parser.rows, parser.unlisted)
+
+
+class _Parser:
+    def __init__(self, stations: Stations) -> None:
+        self.rows = 0
+        self.unlisted: Counter[str] = Counter()
+        self._timing_error_ns = stations.timing_error_ns
+        self._find = lru_cache(1 << 15)(Roster(stations.names).find)
+        self._name = lru_cache(1 << 15)(lambda cell: decode(cell).strip())
+
+    def read(self, table: Table) -> Iterator[np.ndarray]:
+        rounding = _Rounding()
+        for block in table.blocks:
+            try:
+                pulses, names = self._parse_at_once(table, block)
+            except Untidy:
+                pulses, names = _parse_rows(table, block)
+            self.rows += len(pulses)
+            pulses = self._listed(pulses, names)
+            # A station that is declared this coarse may well have such round times.
+            rounding.add(block, pulses["time_ns"][~(self._timing_error_ns >= 2_500)[pulses["station"]]])
+            yield pulses
+        rounding.check(table)
+
+    def _parse_at_once(self, table: Table, block: Block) -> tuple[np.ndarray, list[str]]:
+        cells = Cells(table, block.data)
+        pulses = np.zeros(cells.count, NETWORK_PULSE)
+        pulses["time_ns"] = cells.times_ns(columns.time_column(table))
+        for column, (low, high) in _RANGES.items():
+            pulses[column] = cells.numbers(column, low, high)
+        texts, pulses["station"] = cells.distinct("station")
+        names = list(map(self._name, texts))
+        if not all(names):
+            raise Untidy
+        return pulses, names
+
+    def _listed(self, pulses: np.ndarray, names: list[str]) -> np.ndarray:
+        """Turns indices of `names` into indices of stations, and counts the pulses that have none."""
+        stations = np.array([_UNLISTED if found is None else found for found in map(self._find, names)], int)
+        counts = np.bincount(pulses["station"], minlength=len(names))
+        for index in np.flatnonzero(stations == _UNLISTED):
+            name = printable(names[index])
+            room = name in self.unlisted or len(self.unlisted) < MOST_UNLISTED_NAMES
+            self.unlisted[name if room else OTHER_NAMES] += int(counts[index])
+        pulses["station"] = stations[pulses["station"]]
+        return pulses.compress(pulses["station"] != _UNLISTED) if _UNLISTED in stations else pulses
+
+
+def _parse_rows(table: Table, block: Block) -> tuple[np.ndarray, list[str]]:
+    names: dict[str, int] = {}
+    pulses = []
+    for row in table.rows_of(block):
+        if not row.cells["station"]:
+            raise table.error(row.line, "station is empty")
+        time_ns = columns.time_ns(table, row)
+        error_ns, amplitude = (table.number(row, column, *limits) for column, limits in _RANGES.items())
+        pulses.append((time_ns, error_ns, amplitude, names.setdefault(row.cells["station"], len(names))))
+    return np.array(pulses, NETWORK_PULSE), list(names)
+
+
+class _Rounding:
+    """Notices a file whose times have all lost their last digits, which would move strokes by kilometres.
+
+    A spreadsheet keeps 15 digits, so 10 µs, of a number, and a millisecond or less of a date.
+    """
+
+    def __init__(self) -> None:
+        self._step_ns = 10**9
+        self._count = 0
+        self._example = ""
+
+    def add(self, block: Block, times_ns: Ints) -> None:
+        if self._step_ns >= 10_000 and len(times_ns):
+            self._step_ns = int(np.gcd.reduce(times_ns, initial=self._step_ns))
+            self._count += len(times_ns)
+            self._example = self._example or f"line {block.first_line} and on"
+
+    def check(self, table: Table) -> None:
+        step_ns = 10 ** (len(str(self._step_ns)) - len(str(self._step_ns).rstrip("0")))
+        # A few very round times are more likely typed than rounded.
+        if step_ns >= 10_000 and self._count >= (4 if step_ns == 10_000 else 12):
+            raise InputError(
+                f"{table.name}, {self._example}: every time is rounded to {step_ns // 1000:,} µs, probably by a "
+                f"spreadsheet, and light travels {step_ns * 3 // 10_000:,} km in that; {ROUNDING_ADVICE}"
+            )
