@@ -39,6 +39,10 @@ class Cells:
 
     def __init__(self, table: Table, data: bytes) -> None:
         self._table = table
+        while b"\n\n" in data:
+            data = data.replace(b"\n\n", b"\n")
+        data = data.removeprefix(b"\n")
+        _require(data)
         self._bytes = text = np.frombuffer(data + b" " * _WIDEST_CELL, np.uint8)
         line_ends = text == _LINE_FEED
         ends = np.flatnonzero(line_ends | (text == ord(table.separator)))

@@ -71,21 +71,14 @@ def _geojson(grouped: Grouped) -> Text:
 def _kml(grouped: Grouped) -> Text:
     columns = _columns(grouped)
     data = [
-        render.only(text.any(axis=1), join(f'<Data name="{column}"><value>', text, "</value></Data>"))
+        render.only(text.max(axis=1) > 0, join(f'<Data name="{column}"><value>', text, "</value></Data>"))
         for column, text in columns.items()
     ]
-    return join(
-        *(
-            "<Placemark><name>",
-            columns["time"],
-            "</name><TimeStamp><when>",
-            columns["time"],
-            "</when></TimeStamp>",
-        ),
-        *("<styleUrl>#stroke</styleUrl><ExtendedData>", *data, "</ExtendedData>"),
-        *("<Point><coordinates>", columns["longitude"], ",", columns["latitude"], "</coordinates></Point>"),
-        "</Placemark>\n",
-    )
+    time = columns["time"]
+    title = join("<name>", time, "</name><TimeStamp><when>", time, "</when></TimeStamp>")
+    details = join("<styleUrl>#stroke</styleUrl><ExtendedData>", *data, "</ExtendedData>")
+    place = join("<coordinates>", columns["longitude"], ",", columns["latitude"], "</coordinates>")
+    return join("<Placemark>", title, details, "<Point>", place, "</Point></Placemark>\n")
 
 
 def _ualf(grouped: Grouped) -> Text:

@@ -36,7 +36,9 @@ class PulseFiles:
     def __init__(self, sorter: TimeSorter, stations: int, rows: int, unlisted: Counter[str]) -> None:
         self.chunks = sorter.chunks
         self.between = sorter.between
-        self.first_ns, self.last_ns = sorter.extent_ns() or (None, None)
+        extent_ns = sorter.extent_ns()
+        self.first_ns = extent_ns[0] if extent_ns else None
+        self.last_ns = extent_ns[1] if extent_ns else None
         self.per_station = np.zeros(stations, np.int64)
         for chunk in sorter.chunks():
             self.per_station += np.bincount(chunk["station"], minlength=stations)
@@ -146,6 +148,6 @@ class _Rounding:
         # A few very round times are more likely typed than rounded.
         if step_ns >= 10_000 and self._count >= (4 if step_ns == 10_000 else 12):
             raise InputError(
-                f"{table.name}, {self._example}: every time is rounded to {step_ns // 1000:,} µs, probably by a "
-                f"spreadsheet, and light travels {step_ns * 3 // 10_000:,} km in that; {ROUNDING_ADVICE}"
+                f"{table.name}, {self._example}: every time is rounded to {step_ns // 1000:,} µs "
+                f"({step_ns * 3 // 10_000:,} km of travel), probably by a spreadsheet; {ROUNDING_ADVICE}"
             )
