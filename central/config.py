@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from central.alerts.config import AlertsConfig, MqttConfig
 from central.core.model import Area, EarthName, Method, Settings
+from central.ingest.config import LinkConfig
 from central.store.config import StoreConfig
 from central.web.config import WebConfig
 from common.config import Section, read_config
@@ -36,6 +37,7 @@ class LocateConfig(Section, frozen=True):
 class CentralConfig(Section, frozen=True):
     state_dir: Path = Path("state")
     stations: Path = Path("stations.csv")
+    link: LinkConfig = LinkConfig()
     store: StoreConfig = StoreConfig()
     locate: LocateConfig = LocateConfig()
     web: WebConfig = WebConfig()

@@ -1,0 +1,107 @@
+"""The socket that stations connect to, and the check of their keys."""
+
+import logging
+import resource
+from collections.abc import Callable
+from contextlib import suppress
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from common import keys, wire
+from common.address import Address
+from common.errors import InputError
+
+log = logging.getLogger(__name__)
+
+# ZeroMQ cuts a connection at this size without saying whose it was. Up to it, we refuse by name.
+CUT_OFF_BYTES = 8 * wire.MAX_MESSAGE_BYTES
+QUEUED_MESSAGES = 16  # for each connection; a station has at most five unanswered
+HANDSHAKE_MS = 20_000
+FAILED_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+class Listener:
+    """With a secret key it admits only the keys in `names`. `count` hears of each peer turned away."""
+
+    def __init__(self, address: Address, secret: bytes | None, count: Callable[[str], None]) -> None:
+        self.secret = secret
+        self.names: dict[bytes, str] = {}
+        self._count = count
+        _allow_many_connections()
+        self._context = zmq.Context()
+        self._context.linger = 0
+        self._doorman = self._context.socket(zmq.REP)
+        self._doorman.bind("inproc://zeromq.zap.01")  # ZeroMQ asks here about each key (RFC 27)
+        self.socket = socket = self._context.socket(zmq.ROUTER)
+        socket.maxmsgsize = CUT_OFF_BYTES
+        socket.rcvhwm = QUEUED_MESSAGES
+        socket.handshake_ivl = HANDSHAKE_MS
+        socket.backlog = 1024
+        socket.ipv6 = address.is_ipv6
+        # Frees the connections of stations that vanished. Stations find a dead link by their own timeout.
+        socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 60
+        socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 15, 4
+        if secret:
+            socket.curve_server = True
+            socket.curve_secretkey = secret
+            socket.zap_domain = b"sferinet"
+        self._monitor = socket.get_monitor_socket(FAILED_HANDSHAKE | zmq.EVENT_DISCONNECTED)
+        try:
+            socket.bind(
+                f"tcp://{address.host if not address.is_ipv6 else f'[{address.host}]'}:{address.port or '*'}"
+            )
+        except zmq.ZMQError as error:
+            self.close()
+            reason = zmq.strerror(error.errno or 0)
+            raise InputError(
+                f"cannot listen on {address}: {reason}; check link.host and link.port"
+            ) from error
+        self.address = Address(
+            address.host, int(socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        )
+
+    def wait(self, timeout_s: float) -> None:
+        """Return when a message may be waiting, having dealt with whoever is at the door."""
+        ready, _, _ = zmq.select([self.socket, self._doorman, self._monitor], [], [], timeout_s)
+        for source, handle in ((self._doorman, self._check_key), (self._monitor, self._note_event)):
+            for _ in range(1000 if source in ready else 0):
+                if not source.poll(0):
+                    break
+                handle()
+
+    def name_for(self, frame: zmq.Frame) -> str | None:
+        """Looked up for every message, so that revoking a key also stops an open connection."""
+        return self.names.get(bytes.fromhex(str(frame.get("User-Id"))))
+
+    def close(self) -> None:
+        self.socket.disable_monitor()
+        self._context.destroy()
+
+    def _check_key(self) -> None:
+        version, request, _, peer, _, mechanism, *credentials = self._doorman.recv_multipart()
+        key = credentials[0] if mechanism == b"CURVE" else b""
+        if key in self.names:
+            self._doorman.send_multipart([version, request, b"200", b"OK", key.hex().encode(), b""])
+            return
+        self._doorman.send_multipart([version, request, b"400", b"not enrolled", b"", b""])
+        self._count("not_enrolled")
+        # As one message for the repeat filter: a stranger with endless new keys must not fill the log.
+        log.warning("refused a key that is not enrolled, from %s", peer.decode())
+        log.debug("that key was %s", keys.format_key(key))
+
+    def _note_event(self) -> None:
+        if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED:
+            self._count("disconnects")
+        else:
+            self._count("failed_handshakes")
+            log.warning(
+                "a handshake failed: a station without this central's key, a broken link or a stranger"
+            )
+
+
+def _allow_many_connections() -> None:
+    """Each station takes a file descriptor, and the usual soft limit is 1024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))

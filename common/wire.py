@@ -1,0 +1,189 @@
+"""The messages between a station and the central. docs/delivery.md describes the protocol.
+
+A frame is one version byte and then MessagePack. Readers skip fields that they do not know, so a field
+with a default can be added at the end of any struct with no new version.
+"""
+
+import math
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from common.pulse import PULSE
+from common.text import printable
+
+VERSION = 1
+
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_MESSAGE_BATCHES = 512
+MAX_BATCH_PULSES = 1024
+MAX_BATCH_SPAN_NS = 10_000_000_000
+MAX_MESSAGES_PER_S = 40
+MAX_PULSES_PER_S = 50_000
+END_OF_TIME_NS = 2**62  # in 2116; sums and differences of times cannot overflow
+MAX_NAME_LENGTH = 100
+
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+TimeNs = Annotated[int, msgspec.Meta(ge=0, lt=END_OF_TIME_NS)]
+CounterName = Annotated[str, msgspec.Meta(pattern=r"\A[a-z][a-z0-9_]{0,63}\Z")]
+
+
+class Position(msgspec.Struct, frozen=True):
+    latitude_deg: Annotated[float, msgspec.Meta(ge=-90, le=90)]
+    longitude_deg: Annotated[float, msgspec.Meta(ge=-180, le=180)]
+    altitude_m: Annotated[float, msgspec.Meta(ge=-1e5, le=1e5)] | None = None
+    error_m: Annotated[float, msgspec.Meta(ge=0, le=1e8)] | None = None
+
+
+class Status(msgspec.Struct, omit_defaults=True):
+    """How a station is doing, in its own words."""
+
+    lock: str  # "locked", "holdover" or "no_lock"
+    reason: str = ""  # why it is not locked
+    satellites: Count | None = None
+    error_ns: float | None = None  # of its clock, one sigma
+    position: Position | None = None  # as surveyed by its GPS
+    uptime_s: float = 0
+    software: str = ""
+    counters: Annotated[dict[CounterName, Count], msgspec.Meta(max_length=96)] = {}
+    warnings: list[str] = []
+    port_open: bool = True  # the digitizer's
+    backlog_pulses: Count = 0
+
+    def __post_init__(self) -> None:
+        self.lock = printable(self.lock, 32)
+        self.reason = printable(self.reason, 300)
+        self.software = printable(self.software, 32)
+        self.warnings = [printable(warning, 300) for warning in self.warnings[:16]]
+        if self.error_ns is not None and not math.isfinite(self.error_ns):
+            self.error_ns = None
+        if not math.isfinite(self.uptime_s):
+            self.uptime_s = 0
+
+
+class Batch(msgspec.Struct, array_like=True, frozen=True):
+    """Pulses that are spooled, sent and stored as one. `spool` and `number` identify them for good."""
+
+    spool: Count
+    number: Count
+    data: bytes
+
+    @property
+    def pulses(self) -> np.ndarray:
+        return np.frombuffer(self.data, PULSE)
+
+    @property
+    def size(self) -> int:
+        return len(self.data) // PULSE.itemsize
+
+
+class Message(msgspec.Struct, array_like=True):
+    """From a station. With no batches it is a heartbeat."""
+
+    serial: Count  # repeated in the reply
+    station: str  # believed only where there are no keys
+    batches: Annotated[list[Batch], msgspec.Meta(max_length=MAX_MESSAGE_BATCHES)] = []
+    watermark_ns: TimeNs | None = None  # every earlier pulse has been sent, apart from the backlog
+    backlog_pulses: Count = 0
+    backlog_from_ns: TimeNs | None = None  # the time of the backlog's first pulse
+    status: Status | None = None
+    probe: bool = False  # only asks whether the central would listen
+
+
+class Reply(msgspec.Struct, array_like=True):
+    """From the central. Every version keeps this layout, so that any station can read why it is refused."""
+
+    serial: int | None  # None where the message could not be read
+    refusal: str  # empty for an acknowledgement: the message's batches are stored
+    text: str = ""  # the refusal in words; for a probe, the station's name at the central
+
+
+class WireError(ValueError):
+    """A message that is refused. `refusal` is the name that it is counted under."""
+
+    def __init__(self, refusal: str, text: str) -> None:
+        super().__init__(text)
+        self.refusal = refusal
+
+
+_encoder = msgspec.msgpack.Encoder(enc_hook=lambda numpy_scalar: numpy_scalar.item())
+_message_decoder = msgspec.msgpack.Decoder(Message)
+_reply_decoder = msgspec.msgpack.Decoder(Reply)
+_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+
+def encode(message: Message | Reply) -> bytes:
+    return bytes([VERSION]) + _encoder.encode(message)
+
+
+def decode_message(frame: bytes | memoryview) -> Message:
+    if len(frame) > MAX_MESSAGE_BYTES:
+        raise WireError("oversized", f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes")
+    if not frame or not 0 < frame[0] < 32:  # text, JSON and bare MessagePack all start higher
+        raise WireError("malformed", "this is not a Sferinet message")
+    if frame[0] > VERSION:
+        raise WireError(
+            "wrong_version",
+            f"the station speaks protocol {frame[0]} and the central only {VERSION}: upgrade the central",
+        )
+    try:
+        message = _message_decoder.decode(frame[1:])
+    except _UNREADABLE as error:
+        raise WireError("malformed", printable(str(error), 200)) from error
+    _check_batches(message.batches)
+    return message
+
+
+def decode_reply(frame: bytes) -> Reply:
+    try:
+        reply = _reply_decoder.decode(frame[1:])
+    except _UNREADABLE as error:
+        if frame and VERSION < frame[0] < 32:
+            raise WireError(
+                "wrong_version",
+                f"the central speaks protocol {frame[0]} and the station only {VERSION}: upgrade the station",
+            ) from error
+        raise WireError("malformed", "the reply is not from a Sferinet central") from error
+    return Reply(reply.serial, printable(reply.refusal, 32), printable(reply.text, 300))
+
+
+def is_name(text: str) -> bool:
+    return 0 < len(text) <= MAX_NAME_LENGTH and text.isprintable() and text == text.strip()
+
+
+def sendable(pulses: np.ndarray) -> NDArray[np.bool_]:
+    """Which of these pulses a central accepts."""
+    in_time = (pulses["time_ns"] >= 0) & (pulses["time_ns"] < END_OF_TIME_NS)
+    return (
+        in_time & ~(pulses["error_ns"] < 0) & ~np.isinf(pulses["error_ns"]) & ~np.isinf(pulses["amplitude"])
+    )
+
+
+def split_for_batches(pulses: np.ndarray) -> list[bytes]:
+    """Sort pulses, and cut them into pieces that each fit a batch."""
+    pulses = pulses[np.argsort(pulses["time_ns"], kind="stable")]
+    pieces = []
+    while len(pulses):
+        times_ns = pulses["time_ns"][:MAX_BATCH_PULSES]
+        count = np.searchsorted(times_ns, times_ns[0] + MAX_BATCH_SPAN_NS, side="right")
+        pieces.append(pulses[:count].tobytes())
+        pulses = pulses[count:]
+    return pieces
+
+
+def _check_batches(batches: list[Batch]) -> None:
+    if not batches:
+        return
+    if any(len(batch.data) % PULSE.itemsize or not 0 < batch.size <= MAX_BATCH_PULSES for batch in batches):
+        raise WireError("malformed", f"a batch must hold 1 to {MAX_BATCH_PULSES} whole pulses")
+    pulses = np.frombuffer(b"".join(batch.data for batch in batches), PULSE)
+    if not sendable(pulses).all():
+        raise WireError("malformed", "a pulse has an impossible time, error or amplitude")
+    start = 0
+    for batch in batches:
+        times_ns = pulses["time_ns"][start : start + batch.size]
+        start += batch.size
+        if times_ns[-1] - times_ns[0] > MAX_BATCH_SPAN_NS or (times_ns[1:] < times_ns[:-1]).any():
+            raise WireError("malformed", "a batch must be in time order and span at most 10 s")

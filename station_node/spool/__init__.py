@@ -1,0 +1,1 @@
+"""Pulses that wait on disk for the central's acknowledgement."""

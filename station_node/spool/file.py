@@ -1,0 +1,176 @@
+"""The spool's SQLite file: numbered batches, and a tally of what became of every pulse."""
+
+import sqlite3
+import struct
+import zlib
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from common.errors import InputError
+from common.wire import Batch
+
+VERSION = 1
+PAGE_BYTES = 1024  # a commit rewrites whole pages, and most batches are far smaller than the usual 4096
+
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE tally (counts TEXT NOT NULL);
+INSERT INTO tally VALUES ('{{}}');
+CREATE TABLE batches (id INTEGER PRIMARY KEY, first_ns INT, spool INT, number INT, crc INT, data BLOB);
+CREATE UNIQUE INDEX by_time ON batches (first_ns, spool, number);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Key(NamedTuple):
+    first_ns: int
+    spool: int
+    number: int
+
+
+def key_of(batch: Batch) -> Key:
+    return Key(int.from_bytes(batch.data[:8], "little"), batch.spool, batch.number)
+
+
+class DamageError(sqlite3.DatabaseError):
+    """Damage that SQLite itself does not notice."""
+
+
+def is_damage(error: Exception) -> bool:
+    """As against a disk that is full, read-only or failing, where the file is still sound."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    # A plain SQLITE_ERROR is a table or column that has gone missing.
+    codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
+    return isinstance(error, DamageError | UnicodeDecodeError) or code in codes
+
+
+class SpoolFile:
+    """A commit survives the death of the process at once, and a power cut after `sync`."""
+
+    def __init__(self, path: Path) -> None:
+        self._db = connect(path)
+        try:
+            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            if version > VERSION:
+                raise InputError(
+                    f"{path}: this spool has format {version} and this program reads only {VERSION}: "
+                    "upgrade Sferinet on the station"
+                )
+            self._db.executescript(
+                f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 2000000;"
+                "PRAGMA cell_size_check = ON;"
+            )
+            if version == 0:
+                self._db.executescript(SCHEMA)
+            self.tally = read_tally(self._db)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def commit(
+        self,
+        new: Iterable[Batch],
+        delivered: dict[Key, int],
+        counts: Counter[str],
+        cap_bytes: float,
+        keep_ns: int,
+    ) -> None:
+        """Delete, add and count in one transaction. Drop what is over the cap or earlier than `keep_ns`."""
+        tally = self.tally.copy()
+        tally.update(counts)
+        with self._db:
+            for key, size in delivered.items():
+                tally["held"] -= size * self._delete(key)
+            for batch in new:
+                row = (*key_of(batch), _checksum(batch), batch.data)
+                added = self._db.execute("INSERT OR IGNORE INTO batches VALUES (NULL, ?, ?, ?, ?, ?)", row)
+                tally["held"] += batch.size * added.rowcount
+            while first := self._first():
+                too_old = first.first_ns < keep_ns
+                if not too_old and self._used_bytes() <= cap_bytes:
+                    break
+                size = self._read(first).size
+                self._delete(first)
+                tally["held"] -= size
+                tally["dropped_too_old" if too_old else "dropped_over_cap"] += size
+            if bool(first) != bool(tally["held"]):
+                raise DamageError("its batches do not match its tally")
+            self._db.execute("UPDATE tally SET counts = ?", (msgspec.json.encode(tally).decode(),))
+        self.tally = tally
+
+    def keys(self) -> Iterator[Key]:
+        """Oldest first."""
+        with closing(
+            self._db.execute("SELECT first_ns, spool, number FROM batches ORDER BY 1, 2, 3")
+        ) as rows:
+            for row in rows:
+                if not all(isinstance(value, int) for value in row):
+                    raise DamageError("its index is garbled")
+                yield Key(*row)
+
+    def batches(self, *skipped: Container[Key]) -> Iterator[Batch]:
+        """Oldest first."""
+        return (self._read(key) for key in self.keys() if not any(key in keys for keys in skipped))
+
+    def sync(self) -> None:
+        self._db.execute("PRAGMA wal_checkpoint")
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _first(self) -> Key | None:
+        return next(self.keys(), None)
+
+    def _read(self, key: Key) -> Batch:
+        query = "SELECT spool, number, data, crc FROM batches WHERE first_ns = ? AND spool = ? AND number = ?"
+        batch = checked_batch(self._db.execute(query, key).fetchone())
+        if batch is None or key_of(batch) != key:
+            raise DamageError("a batch does not match its checksum")
+        return batch
+
+    def _delete(self, key: Key) -> int:
+        return self._db.execute(
+            "DELETE FROM batches WHERE first_ns = ? AND spool = ? AND number = ?", key
+        ).rowcount
+
+    def _used_bytes(self) -> int:
+        pages, free = (
+            self._db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "freelist_count")
+        )
+        return (pages - free) * PAGE_BYTES
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    db = sqlite3.connect(path, timeout=1, check_same_thread=False)
+    db.text_factory = bytes  # damaged text must not fail as an encoding error
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")  # one station to a spool, and no shared-memory file
+    return db
+
+
+def read_tally(db: sqlite3.Connection) -> Counter[str]:
+    try:
+        return Counter(
+            msgspec.json.decode(db.execute("SELECT counts FROM tally").fetchone()[0], type=dict[str, int])
+        )
+    except (msgspec.DecodeError, TypeError) as error:
+        raise DamageError("its tally is unreadable") from error
+
+
+def checked_batch(row: Any) -> Batch | None:
+    """The batch in a row of (spool, number, data, crc), unless the row is damaged."""
+    try:
+        batch = Batch(*row[:3])
+        return batch if _checksum(batch) == row[3] else None
+    except (TypeError, struct.error):
+        return None
+
+
+def _checksum(batch: Batch) -> int:
+    return zlib.crc32(batch.data, zlib.crc32(struct.pack("<qq", batch.spool, batch.number)))

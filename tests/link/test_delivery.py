@@ -1,0 +1,63 @@
+"""A real uplink and a real ingest, over loopback."""
+
+import errno
+
+import numpy as np
+
+from common.wire import Position, Status
+from tests.link.rig import NOON_NS, SECOND_NS, eventually, pulses
+
+
+def times_of(*arrays):
+    return np.concatenate(arrays)["time_ns"].tolist()
+
+
+def emptied(uplink):
+    return uplink.summary().endswith("; 0 pulses in the spool")
+
+
+def test_pulses_status_and_watermark_arrive_together(central):
+    central.enrol("Алматы")
+    with central.station("Алматы") as uplink:
+        uplink.report(
+            Status("locked", satellites=np.int64(9), position=Position(43.2, 76.9), counters={"lost": 2})
+        )
+        eventually(lambda: central.heard("Алматы"))
+        uplink.submit(pulses(0), NOON_NS + SECOND_NS)
+        eventually(lambda: central.stored("Алматы"))
+    [carrier] = [delivery for delivery in central.deliveries if delivery.batches]
+    assert carrier.batches[0].pulses.tolist() == pulses(0).tolist()
+    assert (carrier.watermark_ns, carrier.backlog_pulses) == (NOON_NS + SECOND_NS, 0)
+    status = next(delivery.status for delivery in central.deliveries if delivery.status)
+    assert (status.satellites, status.position.latitude_deg, status.counters["lost"]) == (9, 43.2, 2)
+    assert status.software
+
+
+def test_a_station_with_no_lock_is_still_heard_and_promises_nothing(central):
+    with central.station("Shu"):
+        eventually(lambda: len(central.heard("Shu")) >= 2)
+    assert {delivery.watermark_ns for delivery in central.deliveries} == {None}
+
+
+def test_pulses_spooled_in_an_outage_survive_a_restart_of_both_sides(central):
+    central.stop()
+    with central.station("Shu") as uplink:
+        uplink.submit(pulses(0, 20_000), None)
+    central.start()
+    with central.station("Shu") as uplink:
+        uplink.submit(pulses(1), None)
+        eventually(lambda: len(central.stored("Shu")) == 20_003 and emptied(uplink))
+    assert central.stored("Shu") == times_of(pulses(0, 20_000), pulses(1))
+    assert central.count("Shu", "too_frequent") == 0
+
+
+def test_what_the_central_cannot_store_is_not_acknowledged(central, caplog):
+    central.failure = OSError(errno.ENOSPC, "No space left on device")
+    with central.station("Shu") as uplink:
+        uplink.submit(pulses(0), None)
+        eventually(lambda: "No space left on device; 3 pulses in the spool" in uplink.summary())
+        assert central.count("Shu", "not_stored")
+        assert "cannot store pulses, so the stations keep them" in caplog.text
+        central.failure = None
+        eventually(lambda: emptied(uplink))
+    assert central.stored("Shu") == times_of(pulses(0))
