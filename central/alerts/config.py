@@ -2,19 +2,20 @@
 
 import hashlib
 import re
+from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-import msgspec
 from msgspec import Meta
+
+from common.config import Section
 
 MOST_SITES = 1000
 
-# One or more topic levels, with nothing that a broker or Home Assistant would read as syntax.
-Topic = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*\Z", max_length=100)]
+Topic = Annotated[str, Meta(max_length=100)]
 
 
-class Site(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Site(Section, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=100)]
     latitude: Annotated[float, Meta(ge=-90, le=90)]
     longitude: Annotated[float, Meta(ge=-180, le=180)]
@@ -33,7 +34,7 @@ class Site(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return "_".join(words)
 
 
-class AlertsConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class AlertsConfig(Section, frozen=True):
     sites: Annotated[tuple[Site, ...], Meta(max_length=MOST_SITES)] = ()
     all_clear_minutes: Annotated[float, Meta(gt=0, le=240)] = 30.0
     station_range_km: Annotated[float, Meta(gt=0)] = 2500.0  # farther stations do not watch over a site
@@ -56,21 +57,26 @@ class AlertsConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
                 )
 
 
-class MqttConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class MqttConfig(Section, frozen=True):
     host: str = ""  # empty: no MQTT
     port: Annotated[int, Meta(ge=1, le=65535)] | None = None  # by default 1883, or 8883 with TLS
     username: str = ""
     password: str = ""
     tls: bool = False
-    ca_file: str = ""  # for a broker whose certificate the system does not trust
+    ca_file: Path | None = None  # for a broker whose certificate the system does not trust
     topic: Topic = "sferinet"
     strokes: bool = True
     discovery: bool = True
     discovery_topic: Topic = "homeassistant"
 
     def __post_init__(self) -> None:
-        if re.search(r"[/@\s]", self.host) or self.host.count(":") == 1:
+        if not re.fullmatch(r"|([\w-]{1,63}\.)*[\w-]{1,63}\.?|[\w.%]*(:[\w.%]*){2,}", self.host, re.ASCII):
             raise ValueError("host is a name or an address alone; the port has its own key")
+        for key, topic in (("topic", self.topic), ("discovery_topic", self.discovery_topic)):
+            if not re.fullmatch(r"[\w-]+(/[\w-]+)*", topic, re.ASCII):
+                raise ValueError(f"{key} may have only Latin letters, digits, _ and -, with / between levels")
+        if not self.host and (self.username or self.port or self.tls):
+            raise ValueError("host is missing")
         if self.password and not self.username:
             raise ValueError("password needs a username")
         if self.ca_file and not self.tls:

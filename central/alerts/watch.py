@@ -63,7 +63,7 @@ def distance_km(
 
 class Watch:
     def __init__(self, site: Site, quiet_minutes: float, memory: Memory | None = None) -> None:
-        self.site = site
+        self.site, self.id = site, site.id
         self.quiet_minutes = quiet_minutes
         self.quiet_ns = round(quiet_minutes * MINUTE_NS)
         self.memory = memory or Memory()
@@ -108,7 +108,7 @@ class Watch:
         else:
             reason = f"The network has not watched for {self.quiet_minutes:g} minutes on end."
         place = site.latitude, site.longitude, site.radius_km
-        return SiteState(site.id, site.name, *place, state, memory.warning, reason, last)
+        return SiteState(self.id, site.name, *place, state, memory.warning, reason, last)
 
     def _keep_watch(self, now_ns: int, blind: bool) -> bool:
         """Whether the whole quiet time was watched, short gaps apart."""

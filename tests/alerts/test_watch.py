@@ -10,7 +10,7 @@ from central.alerts.watch import MINUTE_NS, Memory, Watch, distance_km
 from central.core.model import STROKE
 
 GEOD = Geod(ellps="WGS84")
-POOL = Site("Pool", 43.24, 76.92, radius_km=16)
+POOL = Site(name="Pool", latitude=43.24, longitude=76.92, radius_km=16)
 
 
 class Afternoon:
@@ -124,7 +124,12 @@ def test_a_step_of_the_clock_is_not_quiet_time(calm, step_minutes):
 
 
 @pytest.mark.parametrize(
-    "site", [Site("Taveuni", -16.8, 179.99), Site("Pole", 90, 0), Site("Quito", 0, -78.5)]
+    "site",
+    [
+        Site(name="Taveuni", latitude=-16.8, longitude=179.99),
+        Site(name="Pole", latitude=90, longitude=0),
+        Site(name="Quito", latitude=0, longitude=-78.5),
+    ],
 )
 def test_distances_hold_at_the_date_line_the_pole_and_the_equator(site):
     azimuth_deg = np.arange(0, 360, 30.0)

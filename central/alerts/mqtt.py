@@ -1,0 +1,149 @@
+"""Publishes to an MQTT broker without ever waiting for it.
+
+Everything goes at QoS 0. At a higher one the client sends old messages again after a reconnect, and an old
+"clear" could then replace a newer "near". Instead, the present states are sent on each connect.
+"""
+
+import logging
+import sys
+import threading
+from collections import Counter, deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from central.alerts.config import MqttConfig, Site
+from central.alerts.home_assistant import discovery, site_topic, status_topic
+from central.alerts.messages import VALID_S, site_message
+from central.alerts.watch import SiteState
+from common.errors import InputError
+
+KEEPALIVE_S = 20
+LONGEST_RETRY_S = 15
+REPEAT_NS = VALID_S * 10**9 // 3
+MOST_WAITING = 5000  # strokes that a slow broker has not taken yet
+FAREWELL_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Publisher:
+    """Call it from one thread. The client's own thread does the networking."""
+
+    def __init__(self, config: MqttConfig, sites: Sequence[Site]) -> None:
+        self.config = config
+        self.sites = {site.id: site for site in sites}
+        self.counts = Counter(mqtt_connects=0, mqtt_strokes_sent=0, mqtt_strokes_dropped=0)
+        self._port = config.port or (8883 if config.tls else 1883)
+        self._address = f"{config.host}:{self._port}"
+        self._connected = threading.Event()  # until the first look after each connect
+        self._closing = False
+        self._sent: dict[str, tuple[SiteState, int, MQTTMessageInfo]] = {}
+        self._waiting: deque[MQTTMessageInfo] = deque()
+        self._client = self._make_client()
+
+    def start(self) -> None:
+        self._client.connect_async(self.config.host, self._port, KEEPALIVE_S)
+        self._client.loop_start()
+
+    def close(self) -> None:
+        self._closing = True
+        with suppress(RuntimeError):  # not connected
+            self._retain(status_topic(self.config), b"offline").wait_for_publish(FAREWELL_S)
+        self._client.disconnect()
+        # Stopping the client waits for its thread, which can be stuck in a name lookup or a connect.
+        stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopping.start()
+        stopping.join(FAREWELL_S)
+
+    def publish_states(self, states: Sequence[SiteState], now_ns: int) -> None:
+        just_connected = self._connected.is_set()
+        if just_connected:
+            self._connected.clear()
+            self._sent.clear()
+            self._waiting.clear()
+        if not self._client.is_connected():
+            return
+        for state in states:
+            if self._is_due(state, now_ns):
+                message = self._retain(site_topic(self.config, state.id), site_message(state, now_ns))
+                self._sent[state.id] = state, now_ns, message
+        if just_connected:  # after the states, so that what the broker kept from before never counts as live
+            self._announce()
+
+    def publish_strokes(self, messages: Sequence[bytes]) -> None:
+        while self._waiting and _is_done(self._waiting[0]):
+            self._waiting.popleft()
+        room = MOST_WAITING - len(self._waiting) if self._client.is_connected() else 0
+        taken = messages[:room]
+        self._waiting.extend(self._client.publish(f"{self.config.topic}/stroke", each) for each in taken)
+        self.counts.update(mqtt_strokes_sent=len(taken), mqtt_strokes_dropped=len(messages) - len(taken))
+        if len(taken) < len(messages) and self._client.is_connected():
+            log.warning("The MQTT broker at %s is too slow: some strokes are not published", self._address)
+
+    def _is_due(self, state: SiteState, now_ns: int) -> bool:
+        if state.id not in self._sent:
+            return True
+        sent, sent_ns, message = self._sent[state.id]
+        if state.news != sent.news:
+            return True
+        return _is_done(message) and (state != sent or not 0 <= now_ns - sent_ns < REPEAT_NS)
+
+    def _announce(self) -> None:
+        for site in self.sites.values() if self.config.discovery else ():
+            for topic, message in discovery(self.config, site.id, site.name).items():
+                self._retain(topic, msgspec.json.encode(message))
+        self._retain(status_topic(self.config), b"online")
+        self._client.subscribe(site_topic(self.config, "+"))
+
+    def _retain(self, topic: str, payload: bytes) -> MQTTMessageInfo:
+        return self._client.publish(topic, payload, retain=True)
+
+    def _make_client(self) -> Client:
+        config, client = self.config, Client(CallbackAPIVersion.VERSION2)
+        if config.username:
+            client.username_pw_set(config.username, config.password or None)
+        if config.tls:
+            try:
+                client.tls_set(ca_certs=str(config.ca_file) if config.ca_file else None)
+            except OSError as error:
+                raise InputError(f"mqtt.ca_file: cannot use {config.ca_file}: {error.strerror}") from error
+        client.will_set(status_topic(config), b"offline", retain=True)
+        client.reconnect_delay_set(1, LONGEST_RETRY_S)
+        client.on_connect = self._on_connect
+        client.on_connect_fail = self._on_connect_fail
+        client.on_disconnect = self._on_disconnect
+        client.on_message = self._on_site_message
+        return client
+
+    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+        if reason.is_failure:
+            log.warning("The MQTT broker at %s refuses us: %s", self._address, str(reason))
+            return
+        log.info("Connected to the MQTT broker at %s", self._address)
+        self.counts["mqtt_connects"] += 1
+        self._connected.set()
+
+    def _on_connect_fail(self, *_: Any) -> None:
+        cause = str(sys.exception())  # the client calls this while it handles the error, but does not pass it
+        log.warning("Cannot reach the MQTT broker at %s: %s", self._address, cause)
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if not self._closing:
+            log.warning("The connection to the MQTT broker at %s ended; trying again", self._address)
+
+    def _on_site_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        """Erase what the broker kept of a site that is no longer configured, lest it stay "clear"."""
+        site_id = message.topic.rpartition("/")[2]
+        if message.retain and site_id not in self.sites:
+            for topic in (message.topic, *discovery(self.config, site_id, "")):
+                self._retain(topic, b"")
+
+
+def _is_done(message: MQTTMessageInfo) -> bool:
+    return message.rc != MQTTErrorCode.MQTT_ERR_SUCCESS or message.is_published()
