@@ -30,7 +30,7 @@ _SPELLINGS = {
 }
 
 
-def read_stations(path: Path | str) -> Stations:
+def read_stations(path: Path | str, may_be_empty: bool = False) -> Stations:
     names: list[str] = []
     lines: dict[str, int] = {}
     values: dict[str, list[float]] = {column: [] for column in ("latitude_deg", "longitude_deg", *_OPTIONAL)}
@@ -49,7 +49,7 @@ def read_stations(path: Path | str) -> Stations:
             values["longitude_deg"].append(table.value(row, "longitude", parse_longitude))
             for column, (low, high, unit) in _OPTIONAL.items():
                 values[column].append(table.number(row, column, low, high, unit))
-    if not names:
+    if not names and not may_be_empty:
         raise InputError(f"{table.name}: no stations are listed below the header")
     return Stations.at(names, **values)
 
