@@ -1,15 +1,34 @@
 """The `[web]` section of the central's config."""
 
+import re
 from typing import Annotated
 
-import msgspec
+from msgspec import Meta
+
+from common.config import Section
+
+_TILE_URL = re.compile(r"(https?://)(\{s\}\.)?([A-Za-z0-9.-]+(?::\d+)?)/[!-~]*")
 
 
-class WebConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class WebConfig(Section, frozen=True):
     enabled: bool = True
-    host: str = "127.0.0.1"
-    port: Annotated[int, msgspec.Meta(ge=0, le=65535)] = 8080  # 0 takes any free port
-    title: str = "Sferinet"
-    blur_km: Annotated[float, msgspec.Meta(ge=0, le=500)] = 0.0
+    host: Annotated[str, Meta(min_length=1)] = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65535)] = 8080  # 0 takes any free port
+    title: Annotated[str, Meta(min_length=1, max_length=100)] = "Sferinet"
+    blur_km: Annotated[float, Meta(ge=0, le=500)] = 0.0
     tile_url: str = ""
     tile_attribution: str = ""
+
+    def __post_init__(self) -> None:
+        if 0 < self.blur_km < 0.1:
+            raise ValueError("blur_km must be 0, for exact positions, or at least 0.1")
+        if self.tile_url:
+            slots = set(re.findall(r"\{(.*?)\}", self.tile_url)) - {"s", "r"}
+            if not _TILE_URL.fullmatch(self.tile_url) or slots not in ({"z", "x", "y"}, {"z", "x", "-y"}):
+                raise ValueError("tile_url must look like https://tiles.example.org/{z}/{x}/{y}.png")
+
+    @property
+    def tile_origin(self) -> str:
+        """As a content security policy names it."""
+        match = _TILE_URL.fullmatch(self.tile_url)
+        return f"{match[1]}{'*.' if match[2] else ''}{match[3]}" if match else ""

@@ -1,0 +1,202 @@
+"""What is wrong with a station, in plain words. No I/O, and no wall clock."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import median
+from typing import Literal, NamedTuple
+
+from central.core.calibration import StationCalibration
+from central.store.rows import SECOND_NS, StationState
+from common.wire import Position, Status
+
+SILENT_S = 15  # a station sends a heartbeat each second
+CLOCK_TOLERANCE_S = 60  # between a station's time and the central's; covers a holdover and a slow link
+DEAF_S = 86_400  # a working antenna hears some distant stroke or some noise every day
+MISPLACED_M = 150  # half a microsecond of travel, and far more than a GPS survey's error
+LARGE_BACKLOG_PULSES = 10_000  # some are always in flight
+ENOUGH_STROKES = 50  # to judge a station's part in them
+OUTLYING = 4  # times the network's median scatter
+NOTICEABLE_NS = 1000  # a smaller bias or scatter is never worth a visit
+FLOOD_FACTOR, FLOOD_PER_S = 20, 100  # a flood is above both: times the median rate, and pulses a second
+
+State = Literal["offline", "fault", "warning", "ok"]
+
+_FAULTS = {
+    "clock": "Left out: its clock disagrees with the other stations.",
+    "position": "Left out: its pulses do not fit its listed position.",
+    "noise": "Left out: it sends only noise.",
+}
+_GPS_STATES = {"locked": "lock", "holdover": "holdover"}
+
+
+class Recent(NamedTuple):
+    pulses_per_s: float | None = None
+    strokes: int = 0  # that the whole network located
+    joined_share: float | None = None
+    residual_bias_ns: float | None = None
+    residual_scatter_ns: float | None = None
+
+
+class Evidence(NamedTuple):
+    name: str
+    position: Position  # as listed
+    heard: StationState | None
+    report: Status | None
+    learned: StationCalibration | None
+    recent: Recent
+
+    def silent_s(self, now_ns: int) -> float | None:
+        return abs(now_ns - self.heard.heard_ns) / SECOND_NS if self.heard and self.heard.heard_ns else None
+
+    def online(self, now_ns: int) -> bool:
+        silent_s = self.silent_s(now_ns)
+        return silent_s is not None and silent_s < SILENT_S
+
+    @property
+    def lag_s(self) -> float | None:
+        """How far its time was behind the central's clock, when it was last heard."""
+        if not self.heard or self.heard.heard_ns is None or self.heard.sent_until_ns is None:
+            return None
+        return (self.heard.heard_ns - self.heard.sent_until_ns) / SECOND_NS
+
+
+class Finding(NamedTuple):
+    state: State
+    text: str
+    detail: str = ""  # free text or distances, which could give the station's place away
+
+
+class StationHealth(NamedTuple):
+    name: str
+    position: Position
+    findings: Sequence[Finding]  # the worst first
+    last_heard_s: float | None
+    gps: str | None  # "lock", "holdover" or "none"; None while the station cannot say
+    backlog_pulses: int | None
+    recent: Recent
+    report: Status | None  # the latest, however old
+
+    @property
+    def state(self) -> State:
+        return self.findings[0].state if self.findings else "ok"
+
+    @property
+    def working(self) -> bool:
+        """Whether a stroke that it heard now could be located with its help."""
+        return self.state in ("ok", "warning")
+
+    def diagnosis(self, discreet: bool = False) -> str:
+        parts = [part for _, text, detail in self.findings for part in (text, "" if discreet else detail)]
+        return " ".join(dict.fromkeys(filter(None, parts))) or "Working."
+
+
+def diagnose(network: Sequence[Evidence], now_ns: int, central_skew_s: float) -> list[StationHealth]:
+    usual = Recent(
+        pulses_per_s=_median(station.recent.pulses_per_s for station in network),
+        joined_share=_median(station.recent.joined_share for station in network),
+        residual_scatter_ns=_median(station.recent.residual_scatter_ns for station in network),
+    )
+    found = []
+    for station in network:
+        silent_s, report, gps = station.silent_s(now_ns), station.report, None
+        if silent_s is None:
+            findings = [
+                Finding("offline", "Never heard. Check that it is enrolled and can reach the central.")
+            ]
+        elif not station.online(now_ns):
+            findings = [Finding("offline", f"Silent for {spell(silent_s)}. Check its power and its link.")]
+        else:
+            faults = list(_faults(station, now_ns, central_skew_s))
+            findings = [*faults, *_warnings(station), *([] if faults else _oddities(station.recent, usual))]
+            gps = _GPS_STATES.get(report.lock, "none") if report else None
+        backlog = station.heard.backlog_pulses if station.heard else None
+        found.append(
+            StationHealth(
+                station.name, station.position, findings, silent_s, gps, backlog, station.recent, report
+            )
+        )
+    return found
+
+
+def _faults(station: Evidence, now_ns: int, central_skew_s: float) -> Iterator[Finding]:
+    report, lag_s = station.report, station.lag_s
+    holding = report is not None and report.lock == "holdover"
+    if (report and report.lock not in _GPS_STATES) or (lag_s is None and not holding):
+        yield Finding(
+            "fault", "No GPS lock, so it cannot time pulses.", _sentence(report.reason if report else "")
+        )
+    elif lag_s is not None and abs(lag_s - central_skew_s) > CLOCK_TOLERANCE_S:
+        side = "behind" if lag_s > central_skew_s else "ahead"
+        yield Finding("fault", f"Its time is {spell(abs(lag_s - central_skew_s))} {side}.")
+    elif report and station.heard:
+        quiet_s = min(
+            report.uptime_s, (now_ns - (station.heard.last_pulse_ns or 0)) / SECOND_NS - central_skew_s
+        )
+        if quiet_s > DEAF_S:
+            yield Finding("fault", f"No pulse for {spell(quiet_s)}. Check its antenna and its threshold.")
+    if station.learned and station.learned.fault:
+        yield Finding("fault", _FAULTS[station.learned.fault], _sentence(station.learned.diagnosis))
+
+
+def _warnings(station: Evidence) -> Iterator[Finding]:
+    if report := station.report:
+        if report.lock == "holdover":
+            yield Finding("warning", "GPS is in holdover.", _sentence(report.reason))
+        if report.position and (off_m := distance_m(report.position, station.position)) > MISPLACED_M:
+            detail = f"The two are {off_m:,.0f} m apart."
+            yield Finding("warning", "Its GPS disagrees with its listed position.", detail)
+        for warning in report.warnings:
+            yield Finding("warning", "It reports a problem.", _sentence(warning))
+    if station.heard and station.heard.backlog_pulses >= LARGE_BACKLOG_PULSES:
+        yield Finding("warning", f"Catching up: {station.heard.backlog_pulses:,} pulses wait to be sent.")
+
+
+def _oddities(recent: Recent, usual: Recent) -> Iterator[Finding]:
+    """Ways in which it differs from the rest of the network."""
+    rate = recent.pulses_per_s or 0
+    if rate > max(FLOOD_PER_S, FLOOD_FACTOR * (usual.pulses_per_s or math.inf)):
+        yield Finding(
+            "warning", f"Sends {rate:,.0f} pulses a second, far more than the others: interference?"
+        )
+    if recent.joined_share is None or recent.strokes < ENOUGH_STROKES:
+        return
+    # In a wide network, most stations are too far from any one storm, and silence means nothing.
+    if recent.joined_share == 0 and (usual.joined_share or 0) > 0.5:
+        cause = (
+            "Its pulses fit no stroke. Check its clock." if rate else "Check its antenna and its threshold."
+        )
+        yield Finding("warning", f"Joined none of the latest strokes. {cause}")
+    if recent.joined_share * recent.strokes >= ENOUGH_STROKES:
+        limit_ns = max(NOTICEABLE_NS, OUTLYING * (usual.residual_scatter_ns or 0))
+        if abs(bias_ns := recent.residual_bias_ns or 0) > limit_ns:
+            side = "late" if bias_ns > 0 else "early"
+            yield Finding("warning", f"Its pulses are {abs(bias_ns) / 1000:.1f} µs {side} on the whole.")
+        if (scatter_ns := recent.residual_scatter_ns or 0) > limit_ns:
+            yield Finding(
+                "warning", f"Its timing scatters by {scatter_ns / 1000:.1f} µs, far more than the others'."
+            )
+
+
+def _median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return median(known) if known else None
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:].rstrip('.')}." if text else ""
+
+
+def distance_m(one: Position, other: Position) -> float:
+    """On a sphere, which is good enough to compare with a threshold."""
+    here, there = math.radians(one.latitude_deg), math.radians(other.latitude_deg)
+    east = math.radians(other.longitude_deg - one.longitude_deg)
+    haversine = math.sin((there - here) / 2) ** 2 + math.cos(here) * math.cos(there) * math.sin(east / 2) ** 2
+    return 2 * 6_371_000 * math.asin(math.sqrt(min(1, haversine)))
+
+
+def spell(seconds: float) -> str:
+    """A duration in the largest unit of which it has at least two."""
+    for unit, size_s in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size_s:
+            return f"{seconds // size_s:.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -1,0 +1,114 @@
+"""The stream of server-sent events.
+
+Nothing is queued for a client: each has only its place in the store's list of changes, and reads on from
+there as fast as it can. So a slow one costs nothing, and a resumed one misses nothing.
+"""
+
+import asyncio
+import re
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from functools import lru_cache
+
+import msgspec
+from starlette.requests import Request
+from starlette.responses import StreamingResponse
+from starlette.types import Message, Receive, Scope, Send
+
+from central.store.reader import Reader
+from central.web import documents
+from central.web.blur import blur_stroke
+from central.web.parameters import read_query
+from central.web.source import Source, Unavailable
+
+MOST_STREAMS = 200
+CHANGES_AT_ONCE = 500
+POLL_S = 0.15
+HEALTH_EVERY_S = 2.0
+STALLED_S = 60.0  # a client that takes nothing for this long loses its place to another
+RETRY_MS = 2000
+
+
+def event_id(store_id: str, change: int) -> str:
+    return f"{store_id}-{change}"
+
+
+def _event(name: str, data: object, identity: str = "") -> bytes:
+    head = f"event: {name}\n" + (f"id: {identity}\n" if identity else "")
+    return b"%bdata: %b\n\n" % (head.encode(), msgspec.json.encode(data))
+
+
+class Events:
+    def __init__(self, source: Source, blur_km: float) -> None:
+        self.source = source
+        self.blur_km = blur_km
+        self.streams = 0
+        self.stopping = False
+        self._shared_changes = lru_cache(maxsize=8)(self._changes)  # live clients all want the same ones
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope)
+        after = read_query(request, after=str).get("after")
+        if self.streams >= MOST_STREAMS:
+            raise Unavailable(f"There are already {MOST_STREAMS} event streams.")
+
+        async def send_in_time(message: Message) -> None:
+            async with asyncio.timeout(STALLED_S):
+                await send(message)
+
+        response = StreamingResponse(
+            self._stream(request.headers.get("last-event-id") or after) if request.method == "GET" else (),
+            media_type="text/event-stream",
+            headers={"X-Accel-Buffering": "no"},  # or nginx would hold the events back
+        )
+        self.streams += 1
+        try:
+            await response(scope, receive, send_in_time)
+        except* TimeoutError:
+            pass
+        finally:
+            self.streams -= 1
+
+    async def _stream(self, place: str | None) -> AsyncIterator[bytes]:
+        yield b"retry: %d\n\n" % RETRY_MS
+        health_due = 0.0
+        while not self.stopping:
+            news, behind = b"", False
+            with suppress(Unavailable):  # the health event tells of it
+                news, place, behind = await self._read_on(place)
+            if time.monotonic() >= health_due:
+                news += _event("health", documents.health_document(await self.source.verdict()), place or "")
+                health_due = time.monotonic() + HEALTH_EVERY_S
+            if news:
+                yield news
+            await asyncio.sleep(0 if behind else POLL_S)
+
+    async def _read_on(self, place: str | None) -> tuple[bytes, str, bool]:
+        """The next events, the place after them, and whether more are waiting."""
+        store_id, last = await self.source.head()
+        if place is None or place == event_id(store_id, last):
+            return b"", event_id(store_id, last), False
+        known = re.fullmatch(rf"{store_id}-([0-9]{{1,18}})", place)
+        # The shared head may be a moment old, and a place from a search be newer.
+        if known and int(known[1]) > last:
+            last = await self.source.live.ask(Reader.last_change)
+        if not known or int(known[1]) > last:
+            return _event("reset", {}, event_id(store_id, last)), event_id(store_id, last), False
+        after = int(known[1])
+        news, reached = await self.source.live.ask(lambda reader: self._shared_changes(reader, after, last))
+        return news, event_id(store_id, reached), reached < last
+
+    def _changes(self, reader: Reader, after: int, last: int) -> tuple[bytes, int]:
+        changed, store_id = reader.changes(after, CHANGES_AT_ONCE), reader.store_id()
+        events = []
+        for (retracted, change), stroke in zip(
+            changed[["retracted", "change"]].tolist(), documents.stroke_documents(changed), strict=True
+        ):
+            data = (
+                {key: stroke[key] for key in ("id", "revision")}
+                if retracted
+                else blur_stroke(stroke, self.blur_km)
+            )
+            events.append(_event("retraction" if retracted else "stroke", data, event_id(store_id, change)))
+        return b"".join(events), int(changed["change"][-1]) if len(changed) else last

@@ -1,0 +1,100 @@
+"""Starting and stopping the web server."""
+
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.routing import Route
+
+from central.config import CentralConfig
+from central.web.api import Api
+from central.web.config import WebConfig
+from central.web.documents import Json
+from central.web.events import MOST_STREAMS, Events
+from central.web.metrics import Counters, metrics
+from central.web.page import Page, Sites
+from central.web.source import Source
+from common.errors import InputError
+
+MOST_CONNECTIONS = MOST_STREAMS + 400
+
+
+@contextmanager
+def serving(config: CentralConfig, sites: Sites = list, counters: Counters = dict) -> Iterator[str | None]:
+    """Serves on a thread of its own, and gives the page's address: None if the config turns it off."""
+    web = config.web
+    if not web.enabled:
+        yield None
+        return
+    with _listen(web) as listener, closing(Source(config)) as source:
+        api, events = Api(source, web.blur_km), Events(source, web.blur_km)
+        app = Starlette(
+            routes=[
+                *api.routes(),
+                Route("/api/v1/events", events, methods=["GET"]),
+                Route("/metrics", partial(metrics, events, counters)),
+                *Page(api, web, sites).routes(),
+            ],
+            middleware=[Middleware(GZipMiddleware, compresslevel=2)],
+            exception_handlers={HTTPException: _refusal},
+        )
+        server = uvicorn.Server(_server_config(app, web))
+        thread = threading.Thread(target=server.run, args=([listener],), name="web", daemon=True)
+        thread.start()
+        try:
+            yield _address(listener)
+        finally:
+            events.stopping = server.should_exit = True
+            thread.join()
+
+
+def _listen(web: WebConfig) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in web.host else socket.AF_INET
+        return socket.create_server((web.host, web.port), family=family, dualstack_ipv6=web.host == "::")
+    except (OSError, ValueError, TypeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise InputError(
+            f"cannot serve the map on {web.host!r}, port {web.port}: {cause}; change web.host or web.port"
+        ) from error
+
+
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def _server_config(app: Starlette, web: WebConfig) -> uvicorn.Config:
+    policy = f"default-src 'self'; img-src 'self' data: {web.tile_origin}".strip()
+    return uvicorn.Config(
+        app,
+        loop="asyncio",
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        log_level=logging.ERROR,  # anyone who can connect could fill the journal with warnings
+        access_log=False,
+        server_header=False,
+        limit_concurrency=MOST_CONNECTIONS,
+        timeout_graceful_shutdown=1,
+        headers=[
+            ("Content-Security-Policy", policy),
+            ("X-Content-Type-Options", "nosniff"),
+            ("Cache-Control", "no-cache"),  # an old answer would show old weather
+        ],
+    )
+
+
+async def _refusal(request: Request, error: Exception) -> Json:
+    assert isinstance(error, HTTPException)
+    return Json({"error": error.detail}, error.status_code, error.headers)

@@ -1,0 +1,147 @@
+"""The web server's way to the store: a few threads with read-only connections, and shared answers."""
+
+import asyncio
+import logging
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from starlette.exceptions import HTTPException
+
+from central import health
+from central.config import CentralConfig
+from central.diagnosis import Recent
+from central.live.network import StationsFile
+from central.store.database import StoreError
+from central.store.reader import Reader
+
+log = logging.getLogger(__name__)
+
+QUERY_THREADS = 2
+MOST_WAITING = 64
+LONGEST_QUERY_S = 10.0
+HEALTH_KEPT_S = 0.5
+FIGURES_KEPT_S = 5.0
+HEAD_KEPT_S = 0.1
+
+Answer = TypeVar("Answer")
+
+
+class Unavailable(HTTPException):
+    def __init__(self, why: str) -> None:
+        super().__init__(503, why, {"Retry-After": "5"})
+
+
+class Lane:
+    """Runs questions to the store off the event loop, within limits of time and of waiting."""
+
+    def __init__(self, path: Path, threads: int, most_waiting: float = math.inf) -> None:
+        self._path = path
+        self._room = most_waiting
+        self._pool = ThreadPoolExecutor(threads, "web-store")
+        self._readers: dict[int, Reader] = {}
+        self._closing = False
+
+    async def ask(self, question: Callable[[Reader], Answer]) -> Answer:
+        if self._room <= 0:
+            raise Unavailable("The central is busy with other requests.")
+        self._room -= 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._pool, self._answer, question)
+        finally:
+            self._room += 1
+
+    def _answer(self, question: Callable[[Reader], Answer]) -> Answer:
+        thread, deadline = threading.get_ident(), time.monotonic() + LONGEST_QUERY_S
+        try:
+            reader = self._readers[thread] = self._readers.get(thread) or Reader(self._path)
+            reader.db.set_progress_handler(lambda: self._closing or time.monotonic() > deadline, 10_000)
+            with reader.snapshot():
+                return question(reader)
+        except (StoreError, sqlite3.Error) as error:
+            if broken := self._readers.pop(thread, None):
+                broken.close()
+            if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_INTERRUPT:
+                raise Unavailable(
+                    f"The search took over {LONGEST_QUERY_S:g} s. Ask for less time."
+                ) from error
+            log.error(
+                "The web server cannot read the store: %s", str(error)
+            )  # its path is not for the public
+            raise Unavailable("The central cannot read its store.") from error
+
+    def close(self) -> None:
+        self._closing = True
+        self._pool.shutdown(cancel_futures=True)
+        for reader in self._readers.values():
+            reader.close()
+
+
+class Shared(Generic[Answer]):
+    """One answer for all who ask within `kept_s`, so that more viewers do not mean more work."""
+
+    def __init__(self, find: Callable[[], Awaitable[Answer]], kept_s: float) -> None:
+        self._find = find
+        self._kept_s = kept_s
+        self._lock = asyncio.Lock()
+        self._until = -math.inf
+
+    async def __call__(self) -> Answer:
+        async with self._lock:
+            if time.monotonic() > self._until:
+                self._answer = await self._find()
+                self._until = time.monotonic() + self._kept_s
+        return self._answer
+
+
+class Source:
+    """Searches have a lane of their own, so that they cannot hold up the stream or the health checks."""
+
+    def __init__(self, config: CentralConfig) -> None:
+        self.searches = Lane(config.store_path, QUERY_THREADS, MOST_WAITING)
+        self.live = Lane(config.store_path, 1)
+        self._settings = config.locate.settings()
+        self._stations = StationsFile(config.stations)
+        self._figures = Shared(lambda: self.searches.ask(_figures_now), FIGURES_KEPT_S)
+        self.verdict = Shared(self._verdict, HEALTH_KEPT_S)
+        self.health = Shared(self._health, HEALTH_KEPT_S)
+        self.head = Shared(lambda: self.live.ask(head), HEAD_KEPT_S)
+
+    async def _verdict(self) -> health.Health:
+        """Without the stations' figures. A store that cannot be read is a verdict too."""
+        try:
+            return await self._assess(None)
+        except Unavailable as error:
+            return health.Health(False, error.detail)
+
+    async def _health(self) -> health.Health:
+        try:
+            figures = await self._figures()
+        except Unavailable:
+            figures = None  # a busy central still knows its stations' states
+        return await self._assess(figures)
+
+    async def _assess(self, figures: dict[str, Recent] | None) -> health.Health:
+        return await self.live.ask(
+            lambda reader: health.assess(
+                reader, self._stations.current(), self._settings, time.time_ns(), figures
+            )
+        )
+
+    def close(self) -> None:
+        self.searches.close()
+        self.live.close()
+
+
+def head(reader: Reader) -> tuple[str, int]:
+    """Where the store's list of changes ends."""
+    return reader.store_id(), reader.last_change()
+
+
+def _figures_now(reader: Reader) -> dict[str, Recent]:
+    return health.recent_figures(reader, time.time_ns())

@@ -1,0 +1,127 @@
+// The controls under the map, and the data behind the chart.
+
+import { paintChart } from "./chart.js";
+import { getJson, iso } from "./feed.js";
+import { byId, clockTime, dateAndZone, duration, element, setText } from "./format.js";
+import { AGE_GRADIENT, themed } from "./palette.js";
+
+const MINUTE_MS = 60000;
+const BARS = 240;
+const SHORTEST_REFRESH_MS = 3000;
+
+/** For each choice of how many minutes a stroke stays on the map, the minutes across the chart. */
+export const CHART_MINUTES = new Map([[5, 20], [20, 120], [60, 360], [360, 1440]]);
+
+export class Timeline {
+  #endMs = null; // of the chart; null follows the present
+  #rate = null;
+  #asked = null;
+  #waiting = false;
+
+  constructor(playback, feed, onChange) {
+    Object.assign(this, { playback, feed });
+    const act = (control, event, action) =>
+      control.addEventListener(event, () => {
+        action();
+        onChange();
+      });
+    for (const minutes of CHART_MINUTES.keys()) {
+      const button = element("button", "", duration(minutes * 60));
+      button.value = minutes * MINUTE_MS;
+      act(button, "click", () => (playback.trailMs = +button.value));
+      byId("trails").append(button);
+    }
+    act(byId("live"), "click", () => playback.seek(null));
+    act(byId("earlier"), "click", () => playback.seek(playback.timeMs - playback.trailMs));
+    act(byId("play"), "click", () => this.#togglePlay());
+    act(byId("scrub"), "input", () => this.#scrub(byId("scrub").value / byId("scrub").max));
+    byId("ramp").style.background = AGE_GRADIENT;
+  }
+
+  get #spanMs() {
+    return CHART_MINUTES.get(this.playback.trailMs / MINUTE_MS) * MINUTE_MS;
+  }
+
+  get #range() {
+    const endMs = this.#endMs ?? this.feed.nowMs();
+    return { startMs: endMs - this.#spanMs, endMs };
+  }
+
+  /** The times at which the network could not locate, as far as the chart reaches. Null until known. */
+  get outages() {
+    const { timeMs } = this.playback;
+    if (!this.#rate || timeMs < this.#rate.start_ms || timeMs > this.#rate.known_until_ms + this.#spanMs) return null;
+    return this.#rate.outages.map(([startMs, endMs]) => ({ startMs, endMs }));
+  }
+
+  reload() {
+    this.#asked = null;
+  }
+
+  /** From the present, a replay starts with the first lightning on the chart. */
+  #togglePlay() {
+    const { playback } = this;
+    if (playback.live) {
+      const firstBar = Math.max(0, this.#rate?.counts.findIndex(Boolean) ?? 0);
+      playback.seek(this.#range.startMs + (firstBar * this.#spanMs) / BARS);
+    }
+    playback.playing = !playback.playing;
+  }
+
+  #scrub(share) {
+    this.#endMs ??= this.feed.nowMs();
+    const atPresent = share === 1 && this.feed.nowMs() - this.#endMs < this.playback.trailMs;
+    this.playback.playing = false;
+    this.playback.seek(atPresent ? null : Math.ceil(this.#range.startMs + share * this.#spanMs));
+  }
+
+  /** The chart stands still during a replay, and turns a page when the replay leaves it. */
+  #follow() {
+    const { live, timeMs } = this.playback;
+    this.#endMs = live ? null : this.#range.endMs;
+    if (!live && (timeMs < this.#range.startMs || timeMs > this.#endMs)) {
+      this.#endMs = Math.min(this.feed.nowMs(), timeMs + this.#spanMs / 2);
+    }
+  }
+
+  async #refresh() {
+    const stepMs = this.#spanMs / BARS;
+    const startMs = Math.max(0, Math.floor(this.#range.startMs / stepMs) * stepMs);
+    const wanted = `${startMs} ${stepMs} ${Math.floor(performance.now() / Math.max(SHORTEST_REFRESH_MS, stepMs / 10))}`;
+    if (wanted === this.#asked || this.#waiting || this.feed.state !== "open") return;
+    [this.#asked, this.#waiting] = [wanted, true];
+    try {
+      this.#rate = await getJson("page/rate", { start: iso(startMs), step_s: stepMs / 1000, bars: BARS + 1 });
+    } catch (error) {
+      console.warn(error.message); // the chart hatches what it does not know
+    }
+    this.#waiting = false;
+  }
+
+  #gaps() {
+    const { startMs, endMs } = this.#range;
+    const unknown = { colour: themed("muted"), label: "no data" };
+    if (!this.#rate) return [{ startMs, endMs, ...unknown }];
+    const { outages, known_until_ms, began_ms, step_ms } = this.#rate;
+    const outage = { colour: themed("fault"), label: "could not locate" };
+    const gaps = outages.map(([from, to]) => ({ startMs: from, endMs: to, ...(to <= began_ms ? unknown : outage) }));
+    const overdue = endMs - known_until_ms > Math.max(step_ms, 4 * SHORTEST_REFRESH_MS);
+    if (overdue || (this.feed.state === "lost" && this.playback.live)) gaps.push({ startMs: known_until_ms, endMs, ...unknown });
+    return gaps;
+  }
+
+  show() {
+    const { live, playing, timeMs, trailMs } = this.playback;
+    this.#follow();
+    this.#refresh();
+    setText("clock", clockTime(timeMs));
+    setText("date", dateAndZone(timeMs).replace(",", ""));
+    setText("legend-old", `${duration(trailMs / 1000)} old`);
+    byId("live").setAttribute("aria-pressed", live);
+    byId("play").setAttribute("aria-pressed", playing);
+    for (const button of byId("trails").children) button.setAttribute("aria-pressed", +button.value === trailMs);
+    byId("scrub").value = ((timeMs - this.#range.startMs) / this.#spanMs) * byId("scrub").max;
+    byId("scrub").setAttribute("aria-valuetext", live ? "now" : clockTime(timeMs));
+    paintChart(byId("chart"), this.#range, this.#rate, this.#gaps(), this.playback);
+  }
+}
