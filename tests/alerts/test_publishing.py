@@ -1,0 +1,198 @@
+import json
+import re
+import shutil
+import signal
+import socket
+import subprocess
+
+import jinja2
+import pytest
+
+from central.alerts import mqtt
+from central.alerts.config import MqttConfig, Site
+from central.alerts.mqtt import Publisher
+from central.alerts.watch import NearStroke, SiteState
+from central.alerts.webhook import Webhook
+from common.errors import InputError
+from tests.alerts.receivers import eventually
+
+NOW_NS = 1_783_000_800 * 10**9
+POOL = Site(name="Town pool", latitude=43.24, longitude=76.92)
+AWKWARD = Site(name='Стадион #1 / "A+" {{ x }}', latitude=43.3, longitude=77.0)
+
+
+def state_of(site, state, warning=None):
+    warning = state == "near" if warning is None else warning
+    stroke = NearStroke(NOW_NS - 10**9, 43.3, 76.9, 6.87) if warning else None
+    return SiteState(
+        site.id, site.name, site.latitude, site.longitude, 16, state, warning, "Because.", stroke
+    )
+
+
+@pytest.fixture
+def connect(broker):
+    publishers = []
+
+    def connect(*sites, **settings):
+        publishers.append(Publisher(MqttConfig(host="127.0.0.1", port=broker.port, **settings), sites))
+        publishers[-1].start()
+        return publishers[-1]
+
+    yield connect
+    for publisher in publishers:
+        publisher.close()
+
+
+def publish_until(publisher, states, condition, now_ns=NOW_NS):
+    eventually(condition, lambda: publisher.publish_states(states, now_ns))
+
+
+def is_online(subscriber):
+    return lambda: subscriber.latest().get("sferinet/status") == "online"
+
+
+@pytest.mark.parametrize(
+    ("state", "warning", "shown"),
+    [
+        ("near", True, ["near", "ON", "6.9", "2026-07-02T13:59:59.000000000Z"]),
+        ("unknown", True, ["None", "ON", "6.9", "2026-07-02T13:59:59.000000000Z"]),
+        ("unknown", False, ["None", "None", "None", "None"]),
+        ("clear", False, ["clear", "OFF", "None", "None"]),
+    ],
+)
+def test_home_assistant_discovers_a_site_whatever_its_name(broker, connect, state, warning, shown):
+    broker.start()
+    publish_until(connect(AWKWARD), [state_of(AWKWARD, state, warning)], is_online(broker.subscribe()))
+
+    home = broker.subscribe()  # it comes later, and gets only what is retained
+    eventually(lambda: len(home.latest()) == 6)
+    retained = home.latest()
+    layout = re.compile(r"homeassistant/(binary_)?sensor/[\w-]+/(?P<key>[\w-]+)/config", re.ASCII)
+    entities = {
+        match["key"]: json.loads(text)
+        for topic, text in retained.items()
+        if (match := layout.fullmatch(topic))
+    }
+    values = {}
+    for key, entity in entities.items():
+        assert entity["device"]["name"] == AWKWARD.name
+        assert retained[entity["availability_topic"]] == "online"
+        message = json.loads(retained[entity["state_topic"]])
+        values[key] = jinja2.Template(entity["value_template"]).render(value_json=message)
+    assert values == dict(zip(["state", "warning", "distance", "time"], shown, strict=True))
+    assert len({entity["unique_id"] for entity in entities.values()}) == 4
+
+
+def test_a_broker_that_starts_late_or_restarts_gets_the_present_state_and_no_stale_one(broker, connect):
+    publisher = connect(POOL)
+    publisher.publish_states([state_of(POOL, "unknown")], NOW_NS)
+    for state in ("clear", "near"):
+        broker.start()
+        home = broker.subscribe()
+        publish_until(publisher, [state_of(POOL, state)], is_online(home))
+        eventually(lambda home=home: len(home.latest()) == 6)
+        assert {message["state"] for message in home.all("sferinet/site/town_pool")} == {state}
+        broker.stop()
+        publisher.publish_states([state_of(POOL, "unknown")], NOW_NS)
+    assert publisher.counts["mqtt_connects"] == 2
+
+
+def test_a_state_is_repeated_before_it_expires_and_not_at_every_look(broker, connect):
+    broker.start()
+    publisher, home, clear = connect(POOL), broker.subscribe(), [state_of(POOL, "clear")]
+    publish_until(publisher, clear, is_online(home))
+    for seconds in range(50):
+        publisher.publish_states(clear, NOW_NS + seconds * 10**9)
+    publish_until(publisher, clear, lambda: len(home.all("sferinet/site/town_pool")) > 1, NOW_NS + 61 * 10**9)
+    assert [message["time"][11:19] for message in home.all("sferinet/site/town_pool")] == [
+        "14:00:00",
+        "14:01:01",
+    ]
+
+
+def test_the_broker_says_offline_for_a_central_that_vanished(broker, connect):
+    broker.start()
+    publisher, home = connect(POOL), broker.subscribe()
+    publish_until(publisher, [], is_online(home))
+    publisher._client.socket().shutdown(socket.SHUT_RDWR)
+    eventually(lambda: home.latest()["sferinet/status"] == "offline")
+
+
+def test_a_site_that_left_the_config_is_erased_from_the_broker(broker, connect):
+    broker.start()
+    before, home = connect(POOL, AWKWARD), broker.subscribe()
+    publish_until(before, [state_of(POOL, "clear"), state_of(AWKWARD, "clear")], is_online(home))
+    before.close()
+    eventually(lambda: home.latest()["sferinet/status"] == "offline")
+    publish_until(connect(POOL), [state_of(POOL, "clear")], lambda: len(home.latest()) == 6)
+    assert all("town_pool" in topic for topic in home.latest() if topic != "sferinet/status")
+
+
+def test_a_frozen_broker_costs_strokes_but_holds_nothing_up(broker, connect, monkeypatch):
+    monkeypatch.setattr(mqtt, "MOST_WAITING", 50)
+    broker.start()
+    publisher, home = connect(POOL), broker.subscribe()
+    publish_until(publisher, [state_of(POOL, "clear")], is_online(home))
+
+    broker.process.send_signal(signal.SIGSTOP)
+    for _ in range(100):
+        publisher.publish_strokes([bytes(100_000)] * 10)
+    publisher.publish_states([state_of(POOL, "near")], NOW_NS)
+    assert publisher.counts["mqtt_strokes_dropped"] > 500
+    assert publisher.counts["mqtt_strokes_dropped"] + publisher.counts["mqtt_strokes_sent"] == 1000
+
+    broker.process.send_signal(signal.SIGCONT)
+    publish_until(publisher, [state_of(POOL, "near")], lambda: home.state("town_pool") == "near")
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_tls_and_a_password_work_and_their_failures_are_named(broker, connect, tmp_path, caplog):
+    certificate, key, passwords = tmp_path / "broker.crt", tmp_path / "broker.key", tmp_path / "passwords"
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=broker -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "central", "right"], check=True)
+    broker.start(f"certfile {certificate}", f"keyfile {key}", f"password_file {passwords}")
+
+    with pytest.raises(InputError, match=r"mqtt\.ca_file.*No such file"):
+        connect(tls=True, ca_file=tmp_path / "absent.crt")
+    connect(tls=True)
+    connect(tls=True, ca_file=certificate, username="central", password="wrong")
+    trusted = connect(tls=True, ca_file=certificate, username="central", password="right")
+    eventually(lambda: trusted.counts["mqtt_connects"])
+    eventually(lambda: "certificate verify failed" in caplog.text and "Not authorized" in caplog.text)
+
+
+@pytest.fixture
+def webhook(hook):
+    webhook = Webhook(hook.url.replace("//", "//club:p%40ss@"), {})
+    webhook.start()
+    yield webhook
+    webhook.close()
+
+
+def test_the_webhook_gets_each_change_once(hook, webhook):
+    for state in ("clear", "near", "clear"):
+        publish_until(webhook, [state_of(AWKWARD, state)], lambda state=state: hook.states()[-1:] == [state])
+    assert hook.states() == ["clear", "near", "clear"]
+    assert hook.accepted[1]["text"] == f"{AWKWARD.name}: lightning near. Because."
+    assert hook.accepted[1]["last_stroke"]["distance_km"] == 6.9
+    assert hook.requests[0]["Authorization"] == "Basic Y2x1YjpwQHNz"
+
+
+@pytest.mark.parametrize("status", [500, 302])
+def test_a_failed_delivery_is_tried_again_and_the_log_keeps_the_secret(hook, webhook, caplog, status):
+    hook.status = status
+    publish_until(webhook, [state_of(POOL, "near")], lambda: f"it answered {status}" in caplog.text)
+    hook.status = 200
+    eventually(lambda: hook.states() == ["near"])
+    assert "secret" not in caplog.text
+    assert "club" not in caplog.text
+
+
+def test_a_receiver_that_hangs_holds_nothing_up_and_then_hears_warnings_first(hook, webhook):
+    hook.answering.clear()
+    publish_until(webhook, [state_of(POOL, "unknown")], lambda: hook.requests)
+    webhook.publish_states([state_of(POOL, "clear"), state_of(AWKWARD, "clear")], NOW_NS)
+    webhook.publish_states([state_of(POOL, "clear"), state_of(AWKWARD, "near")], NOW_NS)
+    hook.answering.set()
+    eventually(lambda: hook.states() == ["unknown", "near", "clear"])
