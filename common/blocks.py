@@ -6,7 +6,7 @@ import io
 import stat
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from itertools import chain
 from pathlib import Path
@@ -14,6 +14,8 @@ from typing import BinaryIO, NamedTuple
 
 from common.errors import InputError
 from common.text import wide_encoding
+
+Progress = Callable[[int, int | None], object]  # bytes read, and bytes in all unless one file is a pipe
 
 BLOCK_BYTES = 1 << 19  # small enough for the processor's cache; also the limit on a line
 
@@ -33,11 +35,11 @@ class Block(NamedTuple):
 
 
 class Source(io.RawIOBase):
-    """An open file that knows its name and how much of it has been read."""
+    """An open file, with the name that messages call it by."""
 
-    def __init__(self, name: str, file: BinaryIO) -> None:
+    def __init__(self, name: str, file: BinaryIO, on_read: Callable[[int], object] | None) -> None:
         self.name = name
-        self.bytes_read = 0
+        self._on_read = on_read
         self._file = file
         self._start = file.read(2)  # a pipe cannot be rewound
         self._gzipped = self._start == b"\x1f\x8b"
@@ -45,7 +47,8 @@ class Source(io.RawIOBase):
     def read(self, size: int = -1, /) -> bytes:
         data, self._start = self._start[:size], self._start[size:]
         data += self._file.read(size - len(data))
-        self.bytes_read += len(data)
+        if self._on_read:
+            self._on_read(len(data))
         return data
 
     def blocks(self) -> Iterator[Block]:
@@ -87,15 +90,31 @@ class Source(io.RawIOBase):
 
 
 @contextmanager
-def open_source(path: Path | str) -> Iterator[Source]:
-    """`-` is standard input."""
+def open_source(path: Path | str, on_read: Callable[[int], object] | None = None) -> Iterator[Source]:
+    """`-` is standard input. `on_read` is told the size of each read."""
     piped = str(path) == "-"
     with nullcontext(sys.stdin.buffer) if piped else Path(path).open("rb") as file:
-        yield Source("standard input" if piped else str(path), file)
+        yield Source("standard input" if piped else str(path), file, on_read)
 
 
-def size_bytes(path: Path | str) -> int | None:
-    """None for a pipe."""
+def open_sources(paths: Sequence[Path | str], progress: Progress | None = None) -> Iterator[Source]:
+    """One file after another. A missing one is noticed before any is read."""
+    sizes = [_size_bytes(path) for path in paths]
+    total_bytes = None if None in sizes else sum(filter(None, sizes))
+    done_bytes = 0
+
+    def on_read(size_bytes: int) -> None:
+        nonlocal done_bytes
+        done_bytes += size_bytes
+        if progress:
+            progress(done_bytes, total_bytes)
+
+    for path in paths:
+        with open_source(path, on_read) as source:
+            yield source
+
+
+def _size_bytes(path: Path | str) -> int | None:
     if str(path) == "-":
         return None
     status = Path(path).stat()

@@ -20,8 +20,8 @@ PAUSE_NS = 500_000_000
 FLASH_NS = 1_000_000_000
 DISORDER_NS = 1_000_000_000  # how far a chunk may reach back before the newest stroke so far
 
-_WGS84_RADIUS_M = 6_378_137.0
-_WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
+WGS84_RADIUS_M = 6_378_137.0
+WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 # Space is cut into cubes as wide as a flash, so a flash touches eight and a stroke looks in one.
 _CUBE_M = 2 * FLASH_RADIUS_M
@@ -79,9 +79,9 @@ def multiplicity(first: Ints) -> Ints:
 def _earth_centred_m(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
     """Points on WGS84. Over 10 km, the straight line between two is 1 mm short of the geodesic."""
     latitude, longitude = np.radians(latitude_deg), np.radians(longitude_deg)
-    normal_m = _WGS84_RADIUS_M / np.sqrt(1 - _WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    normal_m = WGS84_RADIUS_M / np.sqrt(1 - WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
     from_axis_m = normal_m * np.cos(latitude)
-    north_m = normal_m * (1 - _WGS84_ECCENTRICITY_SQUARED) * np.sin(latitude)
+    north_m = normal_m * (1 - WGS84_ECCENTRICITY_SQUARED) * np.sin(latitude)
     return np.column_stack([from_axis_m * np.cos(longitude), from_axis_m * np.sin(longitude), north_m])
 
 

@@ -13,6 +13,8 @@ from typing import BinaryIO, cast
 
 from common.errors import InputError
 
+PICTURES = ("png", "svg", "pdf")
+
 
 def format_of(path: Path | str | None, formats: Collection[str]) -> str:
     """The format that a file's extension names, before any `.gz`. A stream gets the first of `formats`."""

@@ -1,7 +1,7 @@
 """Reading pulse files."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -13,13 +13,11 @@ from central.files import columns
 from central.files.cells import Cells, Untidy
 from central.files.roster import Roster
 from central.files.sorting import TimeSorter
-from common.blocks import Block, open_source, size_bytes
+from common.blocks import Block, Progress, open_sources
 from common.errors import InputError
 from common.tables import Table
 from common.text import decode, printable
 from common.timestamps import ROUNDING_ADVICE
-
-Progress = Callable[[int, int | None], object]  # bytes read, and bytes in all unless one file is a pipe
 
 MOST_UNLISTED_NAMES = 1_000
 OTHER_NAMES = "(others)"
@@ -53,18 +51,11 @@ def read_pulses(
     paths: Sequence[Path | str], stations: Stations, progress: Progress | None = None
 ) -> Iterator[PulseFiles]:
     """Reads every file to its end first, so that a bad row stops the run before any result is written."""
-    sizes = [size_bytes(path) for path in paths]
-    total_bytes = None if None in sizes else sum(filter(None, sizes))
     parser = _Parser(stations)
-    done_bytes = 0
     with closing(TimeSorter(NETWORK_PULSE)) as sorter:
-        for path in paths:
-            with open_source(path) as source:
-                for pulses in parser.read(Table(source, _SPELLINGS, [["station"], list(columns.TIME)])):
-                    sorter.add(pulses)
-                    if progress:
-                        progress(done_bytes + source.bytes_read, total_bytes)
-                done_bytes += source.bytes_read
+        for source in open_sources(paths, progress):
+            for pulses in parser.read(Table(source, _SPELLINGS, [["station"], list(columns.TIME)])):
+                sorter.add(pulses)
         yield PulseFiles(sorter, len(stations), parser.rows, parser.unlisted)
 
 

@@ -1,0 +1,133 @@
+"""`central-node plan`."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import click
+
+from central.commands.values import Between, Cap, Parsed
+from common.errors import InputError
+from common.numbers import parse_latitude, parse_longitude
+from common.text import printable
+
+if TYPE_CHECKING:
+    from central.core.model import Area, Floats, Stations
+
+USUAL_TIMING_ERROR_NS = 1000
+MAP_PER_NETWORK_RADIUS = 2.5
+MIRROR_SIGMAS = 5  # stations nearer than this to one line, as path length, cannot tell its two sides apart
+
+
+class Place(NamedTuple):
+    name: str
+    latitude_deg: float
+    longitude_deg: float
+
+
+class NamedPlace(Parsed):
+    name = "[name=]lat,lon"
+
+    def parse(self, text: str) -> Place:
+        name, _, position = text.rpartition("=")
+        if len(parts := position.split(",")) != 2:
+            raise ValueError("is not LAT,LON or NAME=LAT,LON, like Astana=51,71")
+        return Place(printable(name or position), parse_latitude(parts[0]), parse_longitude(parts[1]))
+
+
+@click.command("plan")
+@click.option(
+    "--stations",
+    "stations_path",
+    type=click.Path(path_type=Path),
+    required=True,
+    help="The sites, as a stations file.",
+)
+@click.option(
+    "--timing-error-ns",
+    type=Between(0.001, 1e6),
+    help=f"One sigma, for every station.  [default: the file's timing_error_ns, else {USUAL_TIMING_ERROR_NS}]",
+)
+@click.option("--range-km", type=Between(1, 20_040), help="How far a station hears.  [default: no limit]")
+@click.option("--area", type=Cap(), help="What to draw.  [default: the stations and well around them]")
+@click.option(
+    "--at", "places", type=NamedPlace(), multiple=True, help="Print and mark the error here. May be repeated."
+)
+@click.option(
+    "--output",
+    type=click.Path(path_type=Path),
+    default="plan.png",
+    show_default=True,
+    help="A .png, .svg or .pdf file.",
+)
+def command(
+    stations_path: Path,
+    timing_error_ns: float | None,
+    range_km: float | None,
+    area: "Area | None",
+    places: tuple[Place, ...],
+    output: Path,
+) -> None:
+    """Draw the location error to expect from a set of sites, before buying anything.
+
+    The figure is the median distance between a stroke and its fix, when every station in range hears it.
+    """
+    import numpy as np
+
+    from central.core.planning import FEWEST_STATIONS, expected_error_m
+    from central.files.output import PICTURES, format_of, replacing
+    from central.files.stations import read_stations
+    from central.pictures.maps import length_text, plan_map
+
+    extension = format_of(output, PICTURES)
+    stations = read_stations(stations_path)
+    if len(stations) < FEWEST_STATIONS:
+        raise InputError(
+            f"{stations_path}: locating takes {FEWEST_STATIONS} stations, and this lists {len(stations)}"
+        )
+    errors_ns = np.nan_to_num(stations.timing_error_ns, nan=USUAL_TIMING_ERROR_NS)
+    if timing_error_ns:
+        errors_ns[:] = timing_error_ns
+    error_m_at = partial(expected_error_m, stations, errors_ns, range_km=range_km or math.inf)
+    _warn_of_mirrors(stations, errors_ns)
+
+    def error_text(error_m: float) -> str:
+        return length_text(error_m) if math.isfinite(error_m) else "no fix"
+
+    results = [(f"{name}: {error_text(float(error_m_at(*at)))}", *at) for name, *at in places]
+    timing = " to ".join(f"{error_ns:,g}" for error_ns in sorted({errors_ns.min(), errors_ns.max()}))
+    subtitle = f"{len(stations):,} stations, timing error {timing} ns"
+    if range_km:
+        subtitle += f", range {range_km:,g} km; grey where fewer than {FEWEST_STATIONS} hear"
+    with replacing(output, [stations_path]) as file:
+        chart = plan_map(area or _area_to_draw(stations, places), error_m_at, stations, results, subtitle)
+        file.write(chart.to_bytes(extension))
+    for line, *_ in results:
+        click.echo(line, err=str(output) == "-")
+    click.echo(f"Drew {output}: {subtitle}.", err=True)
+
+
+def _area_to_draw(stations: "Stations", places: tuple[Place, ...]) -> "Area":
+    import numpy as np
+
+    from central.core.globe import area_around
+
+    network = area_around(stations.latitude_deg, stations.longitude_deg)
+    everything = area_around(
+        np.append(stations.latitude_deg, [place.latitude_deg for place in places]),
+        np.append(stations.longitude_deg, [place.longitude_deg for place in places]),
+    )
+    around_km = min(MAP_PER_NETWORK_RADIUS * network.radius_km, network.radius_km + 1500)
+    return everything._replace(radius_km=max(10, around_km, 1.25 * everything.radius_km))
+
+
+def _warn_of_mirrors(stations: "Stations", errors_ns: "Floats") -> None:
+    from central.core.planning import LIGHT_M_PER_NS, distance_from_line_m
+
+    if distance_from_line_m(stations) < MIRROR_SIGMAS * LIGHT_M_PER_NS * errors_ns.min():
+        click.echo(
+            "The stations lie almost on one line, so a stroke cannot be told from its mirror image on the other "
+            "side. The map leaves that error out. Move a station off the line.",
+            err=True,
+        )

@@ -1,0 +1,35 @@
+"""Directions and rough distances on a sphere, for maps and planning. Strokes are not solved with these."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from central.core.model import Area, Floats
+
+MEAN_RADIUS_KM = 6371.0088
+
+
+def directions(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
+    """Unit vectors from the Earth's centre, along a new last axis."""
+    latitude, longitude = np.broadcast_arrays(np.radians(latitude_deg), np.radians(longitude_deg))
+    across = np.cos(latitude)
+    return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], axis=-1)
+
+
+def from_centre_km(area: Area, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
+    cosine = directions(latitude_deg, longitude_deg) @ directions(area.latitude_deg, area.longitude_deg)
+    return MEAN_RADIUS_KM * np.arccos(np.clip(cosine, -1, 1))
+
+
+def inside(area: Area, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> NDArray[np.bool_]:
+    return from_centre_km(area, latitude_deg, longitude_deg) <= area.radius_km
+
+
+def area_around(latitude_deg: Floats, longitude_deg: Floats) -> Area:
+    """A cap that holds all the points, close to the smallest."""
+    points = directions(latitude_deg, longitude_deg)
+    centre = points.mean(axis=0)
+    for step in range(2, 100):  # ever shorter steps towards the farthest point
+        centre += (points[np.argmin(points @ centre)] - centre) / step
+    x, y, z = centre
+    area = Area(float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x))), 0)
+    return area._replace(radius_km=float(from_centre_km(area, latitude_deg, longitude_deg).max()))
