@@ -47,7 +47,7 @@ class NamedPlace(Parsed):
 @click.option(
     "--timing-error-ns",
     type=Between(0.001, 1e6),
-    help=f"One sigma, for every station.  [default: the file's timing_error_ns, else {USUAL_TIMING_ERROR_NS}]",
+    help=f"One sigma, for every station.  [default: from the file, else {USUAL_TIMING_ERROR_NS}]",
 )
 @click.option("--range-km", type=Between(1, 20_040), help="How far a station hears.  [default: no limit]")
 @click.option("--area", type=Cap(), help="What to draw.  [default: the stations and well around them]")
@@ -92,10 +92,10 @@ def command(
     error_m_at = partial(expected_error_m, stations, errors_ns, range_km=range_km or math.inf)
     _warn_of_mirrors(stations, errors_ns)
 
-    def error_text(error_m: float) -> str:
-        return length_text(error_m) if math.isfinite(error_m) else "no fix"
-
-    results = [(f"{name}: {error_text(float(error_m_at(*at)))}", *at) for name, *at in places]
+    results = [
+        Place(f"{name}: {length_text(float(error_m_at(latitude, longitude)))}", latitude, longitude)
+        for name, latitude, longitude in places
+    ]
     timing = " to ".join(f"{error_ns:,g}" for error_ns in sorted({errors_ns.min(), errors_ns.max()}))
     subtitle = f"{len(stations):,} stations, timing error {timing} ns"
     if range_km:
@@ -103,8 +103,8 @@ def command(
     with replacing(output, [stations_path]) as file:
         chart = plan_map(area or _area_to_draw(stations, places), error_m_at, stations, results, subtitle)
         file.write(chart.to_bytes(extension))
-    for line, *_ in results:
-        click.echo(line, err=str(output) == "-")
+    for result in results:
+        click.echo(result.name, err=str(output) == "-")
     click.echo(f"Drew {output}: {subtitle}.", err=True)
 
 
@@ -127,7 +127,7 @@ def _warn_of_mirrors(stations: "Stations", errors_ns: "Floats") -> None:
 
     if distance_from_line_m(stations) < MIRROR_SIGMAS * LIGHT_M_PER_NS * errors_ns.min():
         click.echo(
-            "The stations lie almost on one line, so a stroke cannot be told from its mirror image on the other "
-            "side. The map leaves that error out. Move a station off the line.",
+            "The stations lie almost on one line, so a stroke cannot be told from its mirror image. "
+            "The map leaves that error out. Move a station off the line.",
             err=True,
         )

@@ -10,7 +10,7 @@ from central.core.model import Floats, Stations
 
 LIGHT_M_PER_NS = 0.299792458
 FEWEST_STATIONS = 4  # three leave two solutions and no check
-_PAIRS_AT_ONCE = 200_000  # of a place and a station
+_PAIRS_AT_ONCE = 50_000  # of a place and a station
 
 
 def expected_error_m(
@@ -45,11 +45,12 @@ def distance_from_line_m(stations: Stations) -> float:
 def _median_error_m(
     sites: Floats, weights: Floats, latitude_deg: Floats, longitude_deg: Floats, range_km: float
 ) -> Floats:
-    """Moving a stroke a metre towards a station makes it arrive a metre earlier there, so only bearings count."""
+    """A step towards a station shortens the path by as much at any distance, so only bearings count."""
     up = directions(latitude_deg, longitude_deg)
     east = directions(0, longitude_deg + 90)
     heard = up @ sites.T >= np.cos(min(np.pi, range_km / MEAN_RADIUS_KM)) - 1e-15
-    weights = weights * heard
+    near = heard.any(axis=0)
+    sites, weights = sites[near], weights[near] * heard[:, near]
     bearings = np.stack([east @ sites.T, np.cross(up, east) @ sites.T])
     bearings /= np.maximum(np.sqrt((bearings**2).sum(axis=0)), 1e-12)
     # The stroke's time is unknown too, and absorbs what all the bearings have in common.

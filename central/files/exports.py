@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 50_000
 
 
 def numbered(pages: Iterable[np.ndarray]) -> Iterator[Grouped]:
-    """Stored strokes in order of time, with their flashes' ids turned into numbers from 1, as `locate` gives."""
+    """Stored strokes in order of time, with their flashes numbered from 1, as `locate` numbers them."""
     open_flashes: dict[int, int] = {}
     recent: list[tuple[int, int]] = []
     count = 0

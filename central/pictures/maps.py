@@ -7,11 +7,13 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, LogNorm
 
 from central.core.density import DensityGrid
-from central.core.globe import area_around
+from central.core.globe import area_around, inside
 from central.core.model import Area, Floats, Stations
 from central.pictures.basemap import Basemap
 
+_BLANK = "#dcdfe3"
 _ERROR_BANDS = 9
+_MOST_PAIRS = 60_000_000  # of a pixel and a station: a few seconds' work
 _MOST_NAMED_STATIONS = 40
 _DENSITY_PIXELS = 780  # no more than the map has, so that none is lost in drawing
 _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
@@ -19,6 +21,8 @@ _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-9, 9), [1, 2, 5]).ravel()
 
 def length_text(length_m: float) -> str:
     """To two digits."""
+    if np.isinf(length_m):
+        return "no fix"
     rounded_m = float(f"{length_m:.2g}")
     return f"{rounded_m:g} m" if rounded_m < 1000 else f"{rounded_m / 1000:,g} km"
 
@@ -32,19 +36,19 @@ def plan_map(
 ) -> Basemap:
     """`places` are rows of label, latitude and longitude."""
     chart = Basemap(area, "Expected location error", subtitle)
-    error_m = np.ma.masked_invalid(error_m_at(*chart.samples(400)))
-    chart.axes.set_facecolor("#dcdfe3")
+    pixels = int(np.clip(np.sqrt(_MOST_PAIRS / len(stations)), 100, 400))
+    error_m = np.ma.masked_invalid(error_m_at(*chart.samples(pixels)))
+    chart.axes.set_facecolor(_BLANK)
     if error_m.count():
-        lowest = min(
-            np.searchsorted(_ROUND_NUMBERS, error_m.min(), "right") - 1,
-            len(_ROUND_NUMBERS) - _ERROR_BANDS - 1,
-        )
+        lowest = np.searchsorted(_ROUND_NUMBERS[:-_ERROR_BANDS], error_m.min(), "right") - 1
         levels_m = _ROUND_NUMBERS[lowest : lowest + _ERROR_BANDS + 1]
-        colours = colormaps["RdYlBu_r"](np.linspace(0.12, 0.92, _ERROR_BANDS + 1))
-        where = {"origin": "lower", "extent": chart.extent_km}
-        # On a log scale the error is smooth enough to interpolate.
         bands = chart.axes.contourf(
-            np.ma.log(error_m), np.log(levels_m), colors=colours, extend="max", **where
+            np.ma.log(error_m),  # on a log scale the error is smooth enough to interpolate
+            np.log(levels_m),
+            colors=colormaps["RdYlBu_r"](np.linspace(0.12, 0.92, _ERROR_BANDS + 1)),
+            extend="max",
+            origin="lower",
+            extent=chart.extent_km,
         )
         ticks = {np.log(level_m): length_text(level_m) for level_m in levels_m}
         chart.legend(bands, "Median error of a stroke's position", ticks, "max")
@@ -62,13 +66,17 @@ def plan_map(
 def density_map(grid: DensityGrid, years: float | None, subtitle: str) -> Basemap:
     """Per year if `years` is given, and else for the whole period."""
     chart = Basemap(grid.area or _area_of(grid), "Ground flash density", subtitle)
+    samples = chart.samples(_DENSITY_PIXELS)
+    if grid.area:  # outside it nothing was counted, which must not look like no lightning
+        outside = np.ma.masked_equal(inside(grid.area, *samples), True)
+        chart.axes.imshow(outside, ListedColormap([_BLANK]), origin="lower", extent=chart.extent_km)
     if len(grid.flashes):
-        image = grid.per_km2_at(*chart.samples(_DENSITY_PIXELS))
+        image = grid.per_km2_at(*samples)
         # A cell that is smaller than a pixel still shows.
         left, right, bottom, _ = chart.extent_km
         x_km, y_km = chart.to_km(*grid.centres_deg())
         pixels = np.floor(np.array([y_km - bottom, x_km - left]) * _DENSITY_PIXELS / (right - left))
-        shown = ((pixels.T >= 0) & (pixels.T < image.shape)).all(axis=1)
+        shown = ((pixels.T >= 0) & (image.shape > pixels.T)).all(axis=1)
         per_km2 = grid.flashes / grid.areas_km2()
         np.maximum.at(image, tuple(pixels[:, shown].astype(int)), per_km2[shown])
 
