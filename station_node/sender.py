@@ -46,6 +46,8 @@ class Sender:
 
     def offer(self, batches: list[Batch], watermark_ns: int | None) -> None:
         """Take newly spooled batches. What the link cannot carry at once is left to the backlog."""
+        if self._fresh_due_s() == math.inf:
+            self._fresh = []
         self._fresh = take(reversed(self._fresh + batches), MESSAGE_PULSES)[::-1]
         self._news = self._news or bool(batches) or watermark_ns != self._watermark_ns
         self._watermark_ns = watermark_ns

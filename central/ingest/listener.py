@@ -31,6 +31,7 @@ class Listener:
         _allow_many_connections()
         self._context = zmq.Context()
         self._context.linger = 0
+        self._context.rcvhwm = 0  # a full queue of events or key requests would block ZeroMQ's thread
         self._doorman = self._context.socket(zmq.REP)
         self._doorman.bind("inproc://zeromq.zap.01")  # ZeroMQ asks here about each key (RFC 27)
         self.socket = socket = self._context.socket(zmq.ROUTER)
@@ -86,7 +87,7 @@ class Listener:
             return
         self._doorman.send_multipart([version, request, b"400", b"not enrolled", b"", b""])
         self._count("not_enrolled")
-        # As one message for the repeat filter: a stranger with endless new keys must not fill the log.
+        # Without the key, so that a stranger with endless new ones counts as a repeat.
         log.warning("refused a key that is not enrolled, from %s", peer.decode())
         log.debug("that key was %s", keys.format_key(key))
 

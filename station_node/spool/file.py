@@ -5,7 +5,7 @@ import struct
 import zlib
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
-from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,6 +34,10 @@ class Key(NamedTuple):
     number: int
 
 
+KEY = ", ".join(Key._fields)
+BEFORE_ALL = Key(-1, 0, 0)
+
+
 def key_of(batch: Batch) -> Key:
     return Key(int.from_bytes(batch.data[:8], "little"), batch.spool, batch.number)
 
@@ -57,6 +61,8 @@ class SpoolFile:
         self._db = connect(path)
         try:
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            if not 0 <= version < 100:  # no release will get that far
+                raise DamageError("its header is garbled")
             if version > VERSION:
                 raise InputError(
                     f"{path}: this spool has format {version} and this program reads only {VERSION}: "
@@ -92,12 +98,12 @@ class SpoolFile:
                 row = (*key_of(batch), _checksum(batch), batch.data)
                 added = self._db.execute("INSERT OR IGNORE INTO batches VALUES (NULL, ?, ?, ?, ?, ?)", row)
                 tally["held"] += batch.size * added.rowcount
-            while first := self._first():
-                too_old = first.first_ns < keep_ns
+            while first := self._keys_after(BEFORE_ALL, 1):
+                too_old = first[0].first_ns < keep_ns
                 if not too_old and self._used_bytes() <= cap_bytes:
                     break
-                size = self._read(first).size
-                self._delete(first)
+                size = self._read(first[0]).size
+                self._delete(first[0])
                 tally["held"] -= size
                 tally["dropped_too_old" if too_old else "dropped_over_cap"] += size
             if bool(first) != bool(tally["held"]):
@@ -105,19 +111,12 @@ class SpoolFile:
             self._db.execute("UPDATE tally SET counts = ?", (msgspec.json.encode(tally).decode(),))
         self.tally = tally
 
-    def keys(self) -> Iterator[Key]:
-        """Oldest first."""
-        with closing(
-            self._db.execute("SELECT first_ns, spool, number FROM batches ORDER BY 1, 2, 3")
-        ) as rows:
-            for row in rows:
-                if not all(isinstance(value, int) for value in row):
-                    raise DamageError("its index is garbled")
-                yield Key(*row)
-
     def batches(self, *skipped: Container[Key]) -> Iterator[Batch]:
-        """Oldest first."""
-        return (self._read(key) for key in self.keys() if not any(key in keys for keys in skipped))
+        """Oldest first. No cursor stays open between them, since that would keep the file locked."""
+        keys = self._keys_after(BEFORE_ALL, 16)
+        while keys:
+            yield from (self._read(key) for key in keys if not any(key in some for some in skipped))
+            keys = self._keys_after(keys[-1], 128)
 
     def sync(self) -> None:
         self._db.execute("PRAGMA wal_checkpoint")
@@ -125,20 +124,23 @@ class SpoolFile:
     def close(self) -> None:
         self._db.close()
 
-    def _first(self) -> Key | None:
-        return next(self.keys(), None)
+    def _keys_after(self, after: Key, limit: int) -> list[Key]:
+        query = f"SELECT {KEY} FROM batches WHERE ({KEY}) > (?, ?, ?) ORDER BY {KEY} LIMIT ?"
+        keys = [Key(*row) for row in self._db.execute(query, (*after, limit)).fetchall()]
+        whole = all(isinstance(value, int) for key in keys for value in key)
+        if not whole or any(earlier >= later for earlier, later in pairwise([after, *keys])):
+            raise DamageError("its index is garbled")
+        return keys
 
     def _read(self, key: Key) -> Batch:
-        query = "SELECT spool, number, data, crc FROM batches WHERE first_ns = ? AND spool = ? AND number = ?"
+        query = f"SELECT spool, number, data, crc FROM batches WHERE ({KEY}) = (?, ?, ?)"
         batch = checked_batch(self._db.execute(query, key).fetchone())
         if batch is None or key_of(batch) != key:
             raise DamageError("a batch does not match its checksum")
         return batch
 
     def _delete(self, key: Key) -> int:
-        return self._db.execute(
-            "DELETE FROM batches WHERE first_ns = ? AND spool = ? AND number = ?", key
-        ).rowcount
+        return self._db.execute(f"DELETE FROM batches WHERE ({KEY}) = (?, ?, ?)", key).rowcount
 
     def _used_bytes(self) -> int:
         pages, free = (

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
@@ -30,7 +30,10 @@ class Salvage:
         self.saved_pulses += sum(batch.size for batch in batches)
         return batches
 
-    def _read(self, path: Path) -> Iterator[Batch | None]:
+    def close(self) -> None:
+        self._rows.close()
+
+    def _read(self, path: Path) -> Generator[Batch | None, None, None]:
         """Look each row up afresh, so that a bad page costs only its own rows. None is a row that failed."""
         query = "SELECT spool, number, data, crc, id FROM batches WHERE id >= ? ORDER BY id LIMIT 1"
         with suppress(sqlite3.Error, OSError, UnicodeDecodeError), closing(connect(path)) as db:

@@ -17,7 +17,7 @@ from common.errors import InputError
 from common.keys import make_folder
 from common.wire import Batch
 from station_node.link_config import SpoolConfig
-from station_node.spool.file import Key, SpoolFile, is_damage, key_of
+from station_node.spool.file import DamageError, Key, SpoolFile, is_damage, key_of
 from station_node.spool.salvage import Salvage, move_spool
 
 log = logging.getLogger(__name__)
@@ -93,6 +93,8 @@ class Spool:
             with self._guard():
                 if batches := take(self._file.batches(skip, self._delivered), max_pulses):
                     return batches
+                if not skip and self._file.tally["held"] > sum(self._delivered.values()):
+                    raise DamageError("batches are missing from it")
         return take((batch for key, batch in self._unwritten.items() if key not in skip), max_pulses)
 
     def acknowledge(self, batches: Iterable[Batch]) -> None:
@@ -125,8 +127,9 @@ class Spool:
         self._drop("dropped_unwritable", sum(batch.size for batch in self._unwritten.values()))
         self._unwritten.clear()
         self._sync()
-        if self._file:
-            self._file.close()
+        for opened in (self._file, self._salvage):
+            if opened:
+                opened.close()
 
     @property
     def salvaging(self) -> bool:
@@ -205,6 +208,7 @@ class Spool:
     def _finish_salvage(self, salvage: Salvage) -> None:
         if self._file:
             self._file.sync()
+        salvage.close()
         kept_path = self._path.with_name("spool-damaged.sqlite")
         move_spool(self._salvage_path, kept_path)
         self._salvage = None

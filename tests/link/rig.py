@@ -98,3 +98,10 @@ class Central:
         if self.failure:
             raise self.failure
         self.deliveries += deliveries
+
+
+class Clock:
+    now_s = 100.0
+
+    def __call__(self):
+        return self.now_s

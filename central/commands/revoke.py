@@ -1,0 +1,22 @@
+"""`central-node revoke`"""
+
+from pathlib import Path
+
+import click
+
+from central.commands.options import config_option
+
+
+@click.command("revoke")
+@click.argument("name")
+@config_option
+def command(name: str, config_path: Path) -> None:
+    """Withdraw the key of station NAME. A running central refuses its next message.
+
+    Its stored pulses stay, and so does its row in the stations file, which those pulses need.
+    """
+    from central.config import load
+    from central.ingest.enrolment import revoke
+    from central.ingest.keyring import Keyring
+
+    click.echo(revoke(Keyring(load(config_path).state_dir), name), err=True)

@@ -1,0 +1,84 @@
+"""Admitting a station and withdrawing it: its key in the keyring, and its place in the stations file."""
+
+import math
+import unicodedata
+from pathlib import Path
+
+from central.files.roster import Roster, folded
+from central.ingest.keyring import Keyring
+from central.ingest.listing import Place, add_station, listed_positions
+from common import keys, wire
+from common.errors import InputError
+from common.numbers import parse_latitude, parse_longitude, parse_number
+
+SAME_PLACE_DEG = 0.001  # about 100 m
+
+
+def enrol(keyring: Keyring, stations: Path, name: str, key: bytes, place: Place | None, replace: bool) -> str:
+    """Changes nothing unless all is well. Returns what was done, in words."""
+    name = " ".join(unicodedata.normalize("NFC", name).split())
+    if not wire.is_name(name):
+        raise InputError(f"a station's name is 1 to {wire.MAX_NAME_LENGTH} printable characters")
+    with keyring.editing() as names:
+        if key == keys.public_key(keyring.secret()):
+            raise InputError("that is the central's own key: give the one that `station-node enrol` printed")
+        listed = listed_positions(stations)
+        if (index := Roster(list(listed)).find(name)) is not None:
+            name = list(listed)[index]
+            _check_same_place(stations, name, listed[name], place)
+        elif place is None:
+            raise InputError(f"{stations} does not list {name}: add --position LAT,LON")
+        _give_key(names, name, key, replace)
+        done = [f"Enrolled {name}."]
+        if index is None and place:
+            done.append(f"Added it to {stations}.")
+            done += [f"That file has no column {column}." for column in add_station(stations, name, place)]
+        if keyring.enrolled() is None:
+            done.append("From now on only enrolled stations can connect.")
+    return " ".join(done)
+
+
+def revoke(keyring: Keyring, name: str) -> str:
+    with keyring.editing() as names:
+        if (index := Roster(list(names.values())).find(name)) is None:
+            raise InputError(f"no station is enrolled as {name!r}: `central-node enrol` lists those that are")
+        return f"Revoked the key of {names.pop(list(names)[index])}."
+
+
+def parse_place(text: str) -> Place:
+    parts = text.split(",")
+    if len(parts) not in (2, 3):
+        raise InputError(f"--position: write LAT,LON or LAT,LON,ALTITUDE_M with decimal points, not {text!r}")
+    place = {}
+    parsers = {"latitude": parse_latitude, "longitude": parse_longitude, "altitude_m": parse_number}
+    for (column, parse), part in zip(parsers.items(), parts, strict=False):
+        try:
+            place[column] = parse(part)
+        except ValueError as error:
+            raise InputError(f"--position: {column} {part!r} {error}") from error
+    return place
+
+
+def _give_key(names: dict[bytes, str], name: str, key: bytes, replace: bool) -> None:
+    if folded(owner := names.get(key, name)) != folded(name):
+        raise InputError(
+            f"that key belongs to {owner}. If this station runs a copy of that one's card, use "
+            f"`station-node enrol --new-key` on it; if it was renamed, revoke {owner} first"
+        )
+    for old in [other for other in names if folded(names[other]) == folded(name) and other != key]:
+        if not replace:
+            raise InputError(f"{name} is enrolled with another key: add --replace if it is the same station")
+        del names[old]
+    names[key] = name
+
+
+def _check_same_place(stations: Path, name: str, listed: tuple[float, float], place: Place | None) -> None:
+    if place is None:
+        return
+    latitude, longitude = listed
+    east_deg = ((place["longitude"] - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
+    if math.hypot(place["latitude"] - latitude, east_deg) > SAME_PLACE_DEG:
+        raise InputError(
+            f"{stations} has {name} at {latitude:.5f},{longitude:.5f}. Leave out --position to keep that, "
+            "or correct the file. A station that has moved needs a new name, or its old pulses move with it"
+        )

@@ -1,0 +1,74 @@
+"""Adding a station to the user's stations file, in that file's own layout."""
+
+import codecs
+import tempfile
+from pathlib import Path
+
+from central.files.stations import _SPELLINGS, read_stations
+from common import text
+from common.blocks import open_source
+from common.errors import InputError
+from common.keys import replace_file
+from common.tables import Table, text_cell
+
+Place = dict[str, float]  # by column of the stations file
+
+HEADER = b"station,latitude,longitude,altitude_m\n"
+
+
+def listed_positions(path: Path) -> dict[str, tuple[float, float]]:
+    """Latitude and longitude by name. A new network has no file, or only a header."""
+    if not path.exists() or not path.stat().st_size:
+        return {}
+    with open_source(path) as source:
+        if next(Table(source, _SPELLINGS, [["station"], ["latitude"], ["longitude"]]).rows(), None) is None:
+            return {}
+    stations = read_stations(path)
+    return dict(
+        zip(stations.names, zip(stations.latitude_deg, stations.longitude_deg, strict=True), strict=True)
+    )
+
+
+def add_station(path: Path, name: str, place: Place) -> list[str]:
+    """Returns the columns that the file does not have."""
+    data = (path.read_bytes() if path.exists() else b"") or HEADER
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / path.name
+        draft.write_bytes(data)
+        with open_source(draft) as source:
+            table = Table(source, _SPELLINGS, [["station"], ["latitude"], ["longitude"]])
+        data = _append(data, _row(table, name, place))
+        draft.write_bytes(data)
+        try:
+            if name not in listed_positions(draft):
+                raise InputError("it would be read back under another name")
+        except InputError as error:
+            cause = str(error).replace(str(draft), str(path))
+            raise InputError(f"cannot add {name} to {path}, so add it by hand: {cause}") from error
+    replace_file(path, data, path.stat().st_mode & 0o777 if path.exists() else 0o644)
+    return [column for column in place if column not in table.columns]
+
+
+def _row(table: Table, name: str, place: Place) -> str:
+    cells = [""] * table.width
+    cells[table.columns["station"]] = text_cell(name)
+    for column in place.keys() & table.columns.keys():
+        number = f"{place[column]:.{1 if column == 'altitude_m' else 7}f}"
+        cells[table.columns[column]] = number.replace(".", table.decimal_mark)
+    needs_quotes = [table.separator in cell and not cell.startswith('"') for cell in cells]
+    return table.separator.join(
+        f'"{cell}"' if quote else cell for cell, quote in zip(cells, needs_quotes, strict=True)
+    )
+
+
+def _append(data: bytes, row: str) -> bytes:
+    content = text.decode(data)
+    line_end = "\r\n" if "\r\n" in content else "\n"
+    addition = ("" if content.endswith(("\n", "\r")) else line_end) + row + line_end
+    encoding = text.wide_encoding(data) or text.code_page(data) or "utf-8"
+    if encoding in ("utf-16", "utf-32"):  # these would write a second byte-order mark
+        encoding += "-le" if data.startswith(codecs.BOM_LE) else "-be"
+    try:
+        return data + addition.encode(encoding)
+    except UnicodeEncodeError:  # the file's code page cannot spell this name
+        return (content + addition).encode("utf-8-sig")
