@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from central.alerts.watch import NearStroke, SiteState
+from central.web.documents import stroke_documents
 from common.timestamps import format_time
 
 VERSION = 1
@@ -38,20 +39,8 @@ def _near_stroke(stroke: NearStroke) -> dict[str, object]:
 
 
 def stroke_messages(strokes: np.ndarray) -> list[bytes]:
-    """One for each STORED row. NaN becomes null."""
-    columns = {
-        "version": [VERSION] * len(strokes),
-        **{name: strokes[name].tolist() for name in ("id", "revision", "retracted", "flash")},
-        "time_ns": [str(time_ns) for time_ns in strokes["time_ns"].tolist()],  # JavaScript rounds numbers
-        "time": [format_time(time_ns) for time_ns in strokes["time_ns"].tolist()],
-        "latitude": strokes["latitude_deg"].round(7).tolist(),
-        "longitude": strokes["longitude_deg"].round(7).tolist(),
-        **{
-            name: strokes[name].round(1).tolist()
-            for name in ("semi_major_m", "semi_minor_m", "ellipse_azimuth_deg", "peak_current_ka")
-        },
-        "polarity": [polarity or None for polarity in strokes["polarity"].tolist()],
-        **{name: strokes[name].tolist() for name in ("stations", "ambiguous")},
-    }
-    rows = zip(*columns.values(), strict=True)
-    return [msgspec.json.encode(dict(zip(columns, row, strict=True))) for row in rows]
+    """One for each STORED row, as the HTTP API gives it."""
+    return [
+        msgspec.json.encode({"version": VERSION, **document, "retracted": retracted})
+        for document, retracted in zip(stroke_documents(strokes), strokes["retracted"].tolist(), strict=True)
+    ]

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from central.alerts.config import Site
 
@@ -51,12 +51,10 @@ class SiteState(msgspec.Struct, frozen=True):
         return self.state, self.warning
 
 
-def distance_km(
-    site: Site, latitude_deg: NDArray[np.float64], longitude_deg: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def distance_km(site: Site, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> NDArray[np.float64]:
     """On a sphere, which is within 0.6% of the ellipsoid."""
     here, there = np.radians(site.latitude), np.radians(latitude_deg)
-    east = np.sin(np.radians(longitude_deg - site.longitude) / 2)
+    east = np.sin(np.radians(np.subtract(longitude_deg, site.longitude)) / 2)
     haversine = np.sin((there - here) / 2) ** 2 + np.cos(here) * np.cos(there) * east**2
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
 

@@ -1,0 +1,25 @@
+"""Whether a stroke at a site would be located now."""
+
+import numpy as np
+
+from central.alerts.config import Site
+from central.alerts.watch import distance_km
+from central.core.model import Settings
+from central.health import Health
+
+
+def obstacles(sites: tuple[Site, ...], health: Health, settings: Settings, range_km: float) -> list[str]:
+    """For each site why not, or "". A wide network can work as a whole and still be dead around one site."""
+    if not health.can_locate:
+        return [health.reason] * len(sites)
+    working = np.array([(each.position.latitude_deg, each.position.longitude_deg) for each in health.stations if each.working])
+    return [_obstacle(site, working, settings, range_km) for site in sites]
+
+
+def _obstacle(site: Site, working: np.ndarray, settings: Settings, range_km: float) -> str:
+    area = settings.area
+    if area and distance_km(site, area.latitude_deg, area.longitude_deg) + site.radius_km > area.radius_km:
+        return "The site reaches outside the area in which the central locates."
+    if (distance_km(site, *working.T) <= range_km).sum() < (3 if settings.three_stations else 4):
+        return f"Too few stations are working within {range_km:g} km of the site."
+    return ""
