@@ -48,13 +48,22 @@ class AlertsConfig(Section, frozen=True):
                     f"the sites {names[site.id]!r} and {site.name!r} need names that differ more"
                 )
             names[site.id] = site.name
-        if self.webhook_url:
-            url = urlsplit(self.webhook_url)
-            plain = re.fullmatch(r"[!-~]+", self.webhook_url)
-            if url.scheme not in ("http", "https") or not url.hostname or url.port == 0 or not plain:
-                raise ValueError(
-                    "webhook_url must be an http:// or https:// address, in ASCII and without spaces"
-                )
+        if self.webhook_url and not _is_web_address(self.webhook_url):
+            raise ValueError(
+                "webhook_url must be an http:// or https:// address, in ASCII and without spaces"
+            )
+
+
+def _is_web_address(text: str) -> bool:
+    try:
+        url = urlsplit(text)
+        return (
+            url.scheme in ("http", "https")
+            and url.port != 0
+            and bool(url.hostname and re.fullmatch("[!-~]+", text))
+        )
+    except ValueError:
+        return False
 
 
 class MqttConfig(Section, frozen=True):

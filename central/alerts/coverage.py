@@ -12,7 +12,13 @@ def obstacles(sites: tuple[Site, ...], health: Health, settings: Settings, range
     """For each site why not, or "". A wide network can work as a whole and still be dead around one site."""
     if not health.can_locate:
         return [health.reason] * len(sites)
-    working = np.array([(each.position.latitude_deg, each.position.longitude_deg) for each in health.stations if each.working])
+    working = np.array(
+        [
+            (each.position.latitude_deg, each.position.longitude_deg)
+            for each in health.stations
+            if each.working
+        ]
+    )
     return [_obstacle(site, working, settings, range_km) for site in sites]
 
 

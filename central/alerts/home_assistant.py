@@ -15,7 +15,9 @@ ENTITIES: dict[tuple[str, str], dict[str, object]] = {
     ("binary_sensor", "warning"): {
         "name": "Lightning warning",
         "device_class": "safety",
-        "value_template": "{{ 'ON' if value_json.warning else 'OFF' if value_json.state == 'clear' else None }}",
+        "value_template": (
+            "{{ 'ON' if value_json.warning else 'OFF' if value_json.state == 'clear' else None }}"
+        ),
     },
     ("sensor", "distance"): {
         "name": "Last stroke distance",

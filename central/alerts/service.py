@@ -13,7 +13,7 @@ from central.alerts import saved
 from central.alerts.coverage import obstacles
 from central.alerts.messages import stroke_messages
 from central.alerts.mqtt import Publisher
-from central.alerts.watch import FRESH_NS, MINUTE_NS, SiteState, Watch
+from central.alerts.watch import FRESH_NS, MINUTE_NS, SiteState, State, Watch
 from central.alerts.webhook import Webhook
 from central.config import CentralConfig
 from central.live.network import StationsFile
@@ -38,11 +38,11 @@ class Alerts:
     def __init__(self, config: CentralConfig) -> None:
         self.config = config
         self._path = config.state_dir / "alerts.json"
-        before, alerts = saved.load(self._path), config.alerts
-        memories = dict(before.sites)
+        self._saved = saved.load(self._path)
+        alerts, memories = config.alerts, dict(self._saved.sites)
         self._watches = [Watch(site, alerts.all_clear_minutes, memories.get(site)) for site in alerts.sites]
         self._mqtt = Publisher(config.mqtt, alerts.sites) if config.mqtt.host else None
-        self._webhook = Webhook(alerts.webhook_url, before.delivered) if alerts.webhook_url else None
+        self._webhook = Webhook(alerts.webhook_url, self._saved.delivered) if alerts.webhook_url else None
         self.outlets = [outlet for outlet in (self._mqtt, self._webhook) if outlet]
         self._stations = StationsFile(config.stations)
         self._reader: Reader | None = None
@@ -117,21 +117,30 @@ class Alerts:
 
     def _look(self, blind: list[str], now_ns: int) -> None:
         states = [watch.look(now_ns, why) for watch, why in zip(self._watches, blind, strict=True)]
-        changed = [state for state, before in zip(states, self._states, strict=True) if state.news != before.news]
+        changed = [
+            state for state, before in zip(states, self._states, strict=True) if state.news != before.news
+        ]
         self._states = states
         for outlet in self.outlets:
             outlet.publish_states(states, now_ns)
         for state in changed:
             log.info("%s is %s. %s", state.name, state.state, state.reason)
-        if changed or not 0 <= now_ns - self._saved_ns < SAVE_EVERY_NS:
+        if (
+            changed
+            or self._delivered() != self._saved.delivered
+            or not 0 <= now_ns - self._saved_ns < SAVE_EVERY_NS
+        ):
             self._save(now_ns)
 
     def _save(self, now_ns: int) -> None:
         if self._watches:
             sites = [(watch.site, watch.memory) for watch in self._watches]
-            delivered = self._webhook.delivered.copy() if self._webhook else {}
-            saved.save(self._path, saved.Saved(sites=sites, delivered=delivered))
+            self._saved = saved.Saved(sites=sites, delivered=self._delivered())
+            saved.save(self._path, self._saved)
         self._saved_ns = now_ns
+
+    def _delivered(self) -> dict[str, tuple[State, bool]]:
+        return self._webhook.delivered.copy() if self._webhook else {}
 
 
 @contextmanager

@@ -84,7 +84,7 @@ class Webhook:
         return self._retries.get((state.id, *state.news), (0.0, FIRST_RETRY_S))
 
     def _deliver(self, state: SiteState) -> None:
-        # A request that times out may still have been acted on, so what the receiver believes is now in doubt.
+        # A request that times out may still have been acted on, so the receiver's view is now in doubt.
         self.delivered.pop(state.id, None)
         request = Request(self._url, site_message(state, self._now_ns), self._headers)
         try:

@@ -1,0 +1,187 @@
+"""The alerts on a real store, with a clock that the test turns."""
+
+import time
+
+import msgspec
+import numpy as np
+import pytest
+
+from central.alerts.service import Alerts, alerting
+from central.config import load
+from central.core.model import ARRIVAL, STROKE, Located
+from central.core.spans import span_of
+from central.store.rows import SolverState
+from central.store.strokes import replace_spans
+from central.store.writer import Heard, Writer
+from common import paper
+from common.errors import InputError
+from common.wire import Status
+from tests.alerts.receivers import eventually
+
+STATIONS = paper.stations()
+POOL = '[[alerts.sites]]\nname = "Pool"\nlatitude = 43.24\nlongitude = 76.92\n'
+MINUTE_NS = 60 * 10**9
+
+
+class Central:
+    """The store as the other parts of `serve` would keep it."""
+
+    def __init__(self, folder):
+        self.folder, self.now_ns = folder, 1_783_000_800 * 10**9
+        self.online = list(STATIONS)
+        rows = [f"{name},{latitude},{longitude}" for name, (latitude, longitude) in STATIONS.items()]
+        (folder / "stations.csv").write_text("\n".join(["station,latitude,longitude", *rows]))
+        self.store = Writer(self.configure("").store_path)
+        self.store.db.execute("PRAGMA synchronous = OFF")
+
+    def configure(self, text):
+        (self.folder / "central.toml").write_text(text, "utf-8")
+        return load(self.folder / "central.toml")
+
+    def start(self, text=POOL):
+        self.alerts = Alerts(self.configure(text))
+
+    def beat(self):
+        report = msgspec.json.encode(Status(lock="locked"))
+        self.store.add([], [Heard(name, self.now_ns, report) for name in self.online])
+        self.store.note_solver(SolverState(self.now_ns, "solving", self.now_ns))
+
+    def wait(self, minutes):
+        for _ in range(round(minutes * 6)):
+            self.now_ns += 10 * 10**9
+            self.beat()
+            self.alerts.step(self.now_ns)
+        return [site.state for site in self.alerts.sites()]
+
+    def strike(self, latitude, longitude, minutes_ago=0):
+        stroke, arrivals = np.zeros(1, STROKE), np.zeros(6, ARRIVAL)
+        stroke["time_ns"] = arrivals["time_ns"] = self.now_ns - minutes_ago * MINUTE_NS
+        stroke["latitude_deg"], stroke["longitude_deg"], stroke["stations"] = latitude, longitude, 6
+        stroke["span"], arrivals["station"] = span_of(stroke["time_ns"]), range(6)
+        self.replace(int(stroke["span"][0]), Located(stroke, arrivals))
+
+    def replace(self, span, located):
+        with self.store.transaction():
+            replace_spans(self.store, span, span + 1, located, list(STATIONS))
+
+
+@pytest.fixture
+def central(tmp_path, monkeypatch):
+    central = Central(tmp_path)
+    monkeypatch.setattr(time, "time_ns", lambda: central.now_ns)
+    yield central
+    central.store.close()
+
+
+def test_an_afternoon_with_a_storm_an_outage_and_a_backlog(central):
+    central.start()
+    assert central.wait(29) == ["unknown"]
+    assert central.wait(2) == ["clear"]
+    central.strike(43.3, 76.9)
+    assert central.wait(29) == ["near"]
+    assert central.wait(2) == ["clear"]
+    central.strike(43.3, 76.9, minutes_ago=90)
+    assert central.wait(1) == ["clear"]
+    del central.online[3:]
+    assert central.wait(1) == ["unknown"]
+    assert central.alerts.sites()[0].reason == "3 of 6 stations are working, and it takes 4."
+
+
+def test_a_site_that_the_network_does_not_cover_is_never_clear(central):
+    area = "[locate.area]\nlatitude = 43\nlongitude = 76\nradius_km = 5000\n"
+    far = '[[alerts.sites]]\nname = "Vienna"\nlatitude = 48.2\nlongitude = 16.4\n'
+    outside = '[[alerts.sites]]\nname = "Lima"\nlatitude = -12\nlongitude = -77\n'
+    central.start(area + POOL + far + outside)
+    assert central.wait(31) == ["clear", "unknown", "unknown"]
+    assert "within 2500 km" in central.alerts.sites()[1].reason
+    assert "outside the area" in central.alerts.sites()[2].reason
+
+
+def test_a_crash_loses_neither_the_watch_nor_a_stroke_that_came_just_before_it(central):
+    central.start()
+    central.wait(31)
+    central.start()
+    assert central.wait(1) == ["clear"]
+    central.strike(43.3, 76.9)
+    central.start()
+    assert central.wait(10) == ["near"]
+    central.start()
+    assert central.wait(19) == ["near"]
+    assert central.wait(2) == ["clear"]
+    central.start(POOL + "radius_km = 50\n")
+    assert central.wait(1) == ["unknown"]
+
+
+def test_a_damaged_memory_starts_afresh_and_a_newer_one_is_refused(central, caplog):
+    memory = central.folder / "state" / "alerts.json"
+    memory.write_bytes(b'{"version": 1, "sites": [[\xff')
+    central.start()
+    assert central.wait(1) == ["unknown"]
+    assert "alerts.json cannot be read" in caplog.text
+    memory.write_text('{"version": 2}')
+    with pytest.raises(InputError, match="upgrade Sferinet"):
+        central.start()
+
+
+def test_a_store_that_cannot_be_read_is_unknown_until_it_can(central):
+    central.start()
+    assert central.wait(31) == ["clear"]
+    central.store.db.execute("ALTER TABLE strokes RENAME TO hidden")
+    assert central.wait(1) == ["unknown"]
+    central.store.db.execute("ALTER TABLE hidden RENAME TO strokes")
+    assert central.wait(1) == ["clear"]
+
+
+def test_fresh_strokes_and_alerts_go_out_and_stopping_says_unknown(central, broker, hook):
+    broker.start()
+    home = broker.subscribe()
+    outlets = f'[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}\n[alerts]\nwebhook_url = "{hook.url}"\n'
+    central.beat()
+    with alerting(central.configure(outlets + POOL)) as alerts:
+        eventually(lambda: home.state("pool") == "unknown" and hook.states() == ["unknown"])
+        central.strike(43.25, 76.9, minutes_ago=20)
+        central.strike(43.3, 76.9)
+        eventually(lambda: home.state("pool") == "near" and hook.states() == ["unknown", "near"])
+        central.replace(span_of(central.now_ns), Located(np.zeros(0, STROKE), np.zeros(0, ARRIVAL)))
+        eventually(lambda: len(home.all("sferinet/stroke")) == 2)
+
+    stroke, retraction = home.all("sferinet/stroke")
+    assert (stroke["time_ns"], stroke["latitude"], stroke["retracted"]) == (str(central.now_ns), 43.3, False)
+    assert (retraction["id"], retraction["revision"], retraction["retracted"]) == (stroke["id"], 2, True)
+    assert alerts.counters()["mqtt_strokes_sent"] == 2
+    eventually(lambda: home.latest()["sferinet/status"] == "offline" and len(hook.accepted) == 3)
+    assert home.state("pool") == "unknown"
+    assert (
+        hook.accepted[-1]["text"]
+        == "Pool: state unknown. The central is not running. The lightning warning stands."
+    )
+
+
+def test_a_restart_does_not_repeat_what_the_webhook_has_accepted(central, hook):
+    config = central.configure(f'[alerts]\nwebhook_url = "{hook.url}"\n' + POOL)
+    memory = central.folder / "state" / "alerts.json"
+    central.beat()
+    for _ in range(2):
+        with alerting(config) as alerts:
+            eventually(lambda: "has not watched" in alerts.sites()[0].reason)
+            eventually(lambda: memory.exists() and "unknown" in memory.read_text())
+    assert hook.states() == ["unknown"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (POOL + POOL.replace("Pool", "pool"), "'Pool' and 'pool' need names that differ"),
+        (POOL.replace("Pool", "Po\\nol"), r"alerts\.sites\[0\].*control character"),
+        (POOL + "radius = 3", "did you mean radius_km"),
+        (POOL.replace("43.24", "143"), r"alerts\.sites\[0\]\.latitude"),
+        ('[alerts]\nwebhook_url = "example.org/hook"', "webhook_url must be"),
+        ('[alerts]\nwebhook_url = "http://example.org:port/"', "webhook_url must be"),
+        ('[mqtt]\nhost = "mqtt://broker:1883"', "the port has its own key"),
+        ('[mqtt]\nhost = "broker"\ntopic = "a/#"', "topic may have only"),
+        ('[mqtt]\nusername = "me"', "host is missing"),
+    ],
+)
+def test_a_config_mistake_is_named(central, text, message):
+    with pytest.raises(InputError, match=message):
+        central.configure(text)
