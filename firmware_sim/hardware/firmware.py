@@ -23,7 +23,7 @@ class Firmware(Protocol):
 
 class Native:
     baud = 921_600
-    sampling: Sampling | None = Sampling(period_ns=1000, before=32, count=96)
+    sampling: Sampling | None = Sampling(period_ns=1000, before=32, length=96)
     nmea_port: str | None = "digitizer"
     banner = b""
 
@@ -46,7 +46,7 @@ class Green:
     nominal_hz = 2_500_000
     bits = 24
     baud = 115_200
-    sampling: Sampling | None = Sampling(period_ns=2800, before=0, count=64)
+    sampling: Sampling | None = Sampling(period_ns=2800, before=0, length=64)
     nmea_port: str | None = None
     banner = b""
     LOOPS = np.array([0.8, 0.6]) / 16  # two crossed antennas share the signal; 16 units make one count

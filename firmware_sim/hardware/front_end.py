@@ -11,7 +11,7 @@ ZERO_CROSSING_NS = 40_000
 DECAY_NS = 45_000
 NOISE_STEP_NS = 2_000  # noise is independent this far apart: a receiver of about 250 kHz
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 
 def _shape(time_ns: Floats) -> Floats:
@@ -27,7 +27,7 @@ PEAK = int(GROUND_WAVE.argmax())
 class Sampling(NamedTuple):
     period_ns: int
     before: int  # samples before the trigger
-    count: int
+    length: int
 
 
 def record(
@@ -35,7 +35,7 @@ def record(
 ) -> tuple[float, Floats] | None:
     """How long after its arrival a pulse crosses the threshold, and its samples. None if it never does."""
     first_ns = -(sampling.before + 1) * sampling.period_ns - random.uniform(0, NOISE_STEP_NS)
-    knots_ns = np.arange(first_ns, GRID_NS[PEAK] + sampling.count * sampling.period_ns, NOISE_STEP_NS)
+    knots_ns = np.arange(first_ns, GRID_NS[PEAK] + sampling.length * sampling.period_ns, NOISE_STEP_NS)
     knots = random.normal(0, noise, len(knots_ns))
 
     def signal(time_ns: Floats) -> Floats:
@@ -45,4 +45,4 @@ def record(
     if not above.any():
         return None
     delay_ns = float(GRID_NS[above.argmax()])
-    return delay_ns, signal(delay_ns + (np.arange(sampling.count) - sampling.before) * sampling.period_ns)
+    return delay_ns, signal(delay_ns + (np.arange(sampling.length) - sampling.before) * sampling.period_ns)

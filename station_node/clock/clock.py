@@ -1,0 +1,164 @@
+"""The station's clock: events in, pulses out, and whether it is locked.
+
+Everything heard since the last good edge waits in a log. The next good edge closes it, so a trigger is
+timed between two edges that prove the counter ran unbroken. Edges that do not fit are strays; three of
+them evenly a second apart either end an outage or start a new count.
+"""
+
+from collections import deque
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from station_node.clock.edges import MIN_WRAP_S, Heard, between_ns, train, wrap_s
+from station_node.clock.track import SECOND_NS, Log, Track
+from station_node.events import Break, Edge, Epoch, NoFix, Records, Tally
+
+LONE_EDGE_REACH_S = 3  # after a longer gap the gate is too wide to trust one edge
+TRAIN_S = 3.5  # time for three edges
+QUIET_S = 2.5  # with no good edge, or no sentence, for this long, the clock is in holdover
+MAX_STRAYS = 24
+MAX_LOG = 300_000  # triggers
+EVENT_WEIGHT = 30  # the memory that a log entry takes, in triggers
+
+
+class Lock(NamedTuple):
+    state: Literal["locked", "holdover", "no_lock"]
+    reason: str = ""
+
+    def __str__(self) -> str:
+        return self.state.replace("_", " ") + (f": {self.reason}" if self.reason else "")
+
+
+class Clock:
+    def __init__(self, holdover_s: int, reveals_restarts: bool, tally: Tally) -> None:
+        self.ready: list[Records] = []  # stamped pulses, for the caller to take
+        self.track: Track | None = None
+        self._holdover_s = holdover_s
+        self._reach_s = holdover_s if reveals_restarts else 1
+        self._tally = tally
+        self._log: Log = []
+        self._weight = 0
+        self._strays: deque[Heard[Edge]] = deque(maxlen=MAX_STRAYS)
+        self._last_edge: Heard[Edge] | None = None
+        self._no_fix = False
+        self._now_s = 0.0
+
+    def hear(self, event: Edge | Epoch | NoFix | Break | Records) -> None:
+        if isinstance(event, Edge):
+            self._tally.edges += 1
+            self._last_edge = heard = Heard(event, self._now_s)
+            if not self._no_fix and wrap_s(event) >= MIN_WRAP_S:  # without a fix, PPS runs free
+                self._edge(heard)
+        else:
+            if isinstance(event, Epoch | NoFix):
+                self._no_fix = isinstance(event, NoFix)
+            self._note(Heard(event, self._now_s))
+        if self._weight > MAX_LOG or (self._no_fix and self.watermark_ns is None):
+            self.finish()
+
+    def advance(self, rough_s: float) -> None:
+        """Move the coarse clock on. It bounds waiting and counts the counter's wraps in a gap."""
+        self._now_s = rough_s
+        if self.track and rough_s - self.track.latest.rough_s > self._holdover_s + TRAIN_S:
+            self.finish()
+        if not self.track:
+            recent = next((stray for stray in self._strays if rough_s - stray.rough_s < TRAIN_S), None)
+            self._restore(self._end_track(before=recent))
+
+    def finish(self) -> None:
+        """Stamp what can still be stamped, and start afresh."""
+        self._end_track(before=None)
+
+    @property
+    def watermark_ns(self) -> int | None:
+        """The edge up to which pulses have been released."""
+        if self.track is None or self.track.labels.offset_s is None:
+            return None
+        return min(self.track.number + self.track.labels.offset_s, self.track.labels.end_s) * SECOND_NS
+
+    def lock(self, gps_problem: str) -> Lock:
+        track = self.track
+        if track is None or track.labels.offset_s is None:
+            waiting = (
+                "waiting for NMEA to confirm the count of PPS edges" if track else self._pps_problem(None)
+            )
+            return Lock("no_lock", gps_problem or waiting)
+        if self._now_s - track.latest.rough_s > QUIET_S:
+            return Lock("holdover", gps_problem or self._pps_problem(track))
+        unconfirmed_s = track.number + track.labels.offset_s - track.labels.confirmed_s - 1
+        state: Literal["holdover", "no_lock"] = "holdover" if unconfirmed_s <= self._holdover_s else "no_lock"
+        if track.labels.doubted:
+            return Lock(state, "GPS time disagrees with the count of PPS edges")
+        if unconfirmed_s > QUIET_S:
+            return Lock(state, gps_problem or "NMEA sentences have stopped")
+        return Lock("locked")
+
+    def _pps_problem(self, track: Track | None) -> str:
+        if self._last_edge is None or self._now_s - self._last_edge.rough_s > QUIET_S:
+            return "no PPS edges come from the digitizer"
+        if wrap_s(self._last_edge.event) < MIN_WRAP_S:
+            return f"the digitizer's counter wraps in under {MIN_WRAP_S} s; it needs more bits"
+        if track or len(self._strays) >= 3:
+            return "PPS edges are not evenly a second apart"
+        return "waiting for three PPS edges in a row"
+
+    def _edge(self, heard: Heard[Edge]) -> None:
+        fit = self.track.fit(heard) if self.track else None
+        if self.track and fit and fit[0] <= LONE_EDGE_REACH_S:
+            self._close(self.track, self._take(before=None)[0], heard, *fit)
+        else:
+            self._note(heard)
+            if found := train(self._strays):
+                self._follow(*found, heard)
+        if self.track:
+            self.ready.append(self.track.release())
+
+    def _follow(self, first: Heard[Edge], second: Heard[Edge], third: Heard[Edge]) -> None:
+        """Carry the count across the gap before these edges if they fit it, or else start a new one."""
+        track = self.track
+        if track and (fit := track.fit(first)):
+            gap, rest = self._take(before=first)
+            self._close(track, gap, first, *fit)
+        else:
+            rest = self._end_track(before=first)
+            self.track = track = Track(first, second.event, self._holdover_s, self._tally)
+        for edge in (second, third):
+            self._restore(rest[1:])
+            log, rest = self._take(before=edge)
+            self._close(track, log, edge, 1, between_ns(track.latest.event, edge.event))
+
+    def _close(self, track: Track, log: Log, edge: Heard[Edge], seconds: int, length_ns: float) -> None:
+        self._tally.rejected_edges += sum(isinstance(heard.event, Edge) for heard in log)
+        track.close(log, edge, seconds, length_ns)
+
+    def _end_track(self, before: Heard[Edge] | None) -> Log:
+        """Give up the count and the log before an edge. Returns the rest of the log."""
+        log, rest = self._take(before)
+        self._tally.rejected_edges += sum(isinstance(heard.event, Edge) for heard in log)
+        if self.track:
+            self.track.coast(log + rest[:1], self._reach_s)
+            self.ready.append(self.track.release(last=True))
+            self.track = None
+        else:
+            self._tally.withheld += sum(
+                len(heard.event) for heard in log if isinstance(heard.event, np.ndarray)
+            )
+        return rest
+
+    def _note(self, heard: Heard) -> None:
+        self._log.append(heard)
+        self._weight += EVENT_WEIGHT + (len(heard.event) if isinstance(heard.event, np.ndarray) else 0)
+        if isinstance(heard.event, Edge):
+            self._strays.append(heard)
+
+    def _take(self, before: Heard[Edge] | None) -> tuple[Log, Log]:
+        """Empty the log, and return its parts before an edge and from it on."""
+        log, self._log, self._weight = self._log, [], 0
+        self._strays.clear()
+        place = next((place for place, heard in enumerate(log) if heard is before), len(log))
+        return log[:place], log[place:]
+
+    def _restore(self, log: Log) -> None:
+        for heard in log:
+            self._note(heard)

@@ -1,0 +1,62 @@
+"""A station's config file."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from common.config import Section, read_config
+from common.wire import is_name
+from station_node.link_config import LinkConfig, SpoolConfig
+
+Baud = Annotated[int, Meta(ge=1200, le=12_000_000)]
+
+
+class DigitizerConfig(Section, frozen=True):
+    protocol: Literal["native", "green", "ticc"]
+    port: Path
+    baud: Baud = 115_200
+    pps_channel: Literal["A", "B"] = "A"  # of a TICC
+
+
+class GpsConfig(Section, frozen=True):
+    port: Path | None = None
+    baud: Baud = 9600
+
+
+class PositionConfig(Section, frozen=True):
+    latitude: Annotated[float, Meta(ge=-90, le=90)]
+    longitude: Annotated[float, Meta(ge=-180, le=180)]
+
+
+class PulsesConfig(Section, frozen=True):
+    dead_time_us: Annotated[float, Meta(ge=0, le=100_000)] = 150.0
+    max_per_s: Annotated[int, Meta(ge=1, le=50_000)] = 2500
+    holdover_s: Annotated[int, Meta(ge=3, le=120)] = 30
+
+
+class RecordConfig(Section, frozen=True):
+    path: Path | None = None
+    max_mb: Annotated[float, Meta(ge=0.1, le=1e6)] = 100.0
+
+
+class StationConfig(Section, frozen=True):
+    name: str
+    digitizer: DigitizerConfig
+    state_dir: Path = Path("station-state")
+    gps: GpsConfig = GpsConfig()
+    position: PositionConfig | None = None
+    pulses: PulsesConfig = PulsesConfig()
+    record: RecordConfig = RecordConfig()
+    link: LinkConfig = LinkConfig()
+    spool: SpoolConfig = SpoolConfig()
+
+    def __post_init__(self) -> None:
+        if not is_name(self.name):
+            raise ValueError("name: expected 1 to 100 printable characters, with no space at either end")
+        if self.gps.port == self.digitizer.port:
+            raise ValueError("gps.port: is the digitizer's port; leave it out when both share one")
+
+
+def load(path: Path) -> StationConfig:
+    return read_config(path, StationConfig)

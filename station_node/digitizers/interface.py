@@ -1,0 +1,27 @@
+"""What a digitizer's decoder has to offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from station_node.config import DigitizerConfig
+from station_node.events import Break, Edge, Tally, Trigger
+from station_node.nmea import Report
+
+Events = Sequence[Edge | Trigger | Break | Report]
+
+
+class Digitizer(ABC):
+    framed: ClassVar[bool] = True  # its lines are `$body*hh`
+    reveals_restarts: ClassVar[bool] = True  # it gives a Break before any trigger of a restarted counter
+
+    def __init__(self, config: DigitizerConfig, tally: Tally) -> None:
+        self.config = config
+        self.tally = tally
+
+    @abstractmethod
+    def decode(self, text: bytes) -> Events:
+        """Reads a checked frame's body, or a bare line where the protocol has no frames.
+
+        Gives nothing for another device's sentence, and raises ValueError for a malformed one of its own.
+        """

@@ -1,0 +1,36 @@
+"""The TAPR TICC timestamping counter, with PPS on one channel and the trigger on the other."""
+
+import math
+import re
+
+from station_node.digitizers.interface import Digitizer, Events
+from station_node.events import TICK_BITS, Break, Edge, Trigger
+
+PICOSECONDS = 10**12
+# Noise may come first, but no printable text: that could be the start of another line.
+LINE = re.compile(rb"(?:.*[^ -~])? *(\d{1,10})\.(\d{11,12}) ch([AB]) *", re.DOTALL)
+OUT_OF_ORDER_TICKS = PICOSECONDS  # the channels can swap places, but not by more than this
+
+
+class Ticc(Digitizer):
+    framed = False
+    _latest_ticks = 0
+    _decimals = 0
+
+    def decode(self, text: bytes) -> Events:
+        if text.startswith(b"#"):
+            return (Break(),)  # comments are the banner of a board that is starting
+        if not (match := LINE.fullmatch(text)):
+            raise ValueError("malformed")
+        seconds, fraction, channel = match.groups()
+        ticks = int(seconds + fraction.ljust(12, b"0"))
+        events: list[Break | Edge | Trigger] = []
+        if ticks < self._latest_ticks - OUT_OF_ORDER_TICKS:
+            events.append(Break())
+        self._latest_ticks = ticks
+        if channel.decode() == self.config.pps_channel:
+            self._decimals = len(fraction)
+            return [*events, Edge(ticks % (1 << TICK_BITS), PICOSECONDS, TICK_BITS)]
+        if len(fraction) < self._decimals:
+            raise ValueError("a digit is missing")  # there is no checksum to say so
+        return [*events, Trigger(ticks, math.nan)]

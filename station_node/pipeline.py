@@ -1,0 +1,126 @@
+"""Serial bytes in, pulses out. It does no I/O, so `run`, `check`, `decode` and the tests all share it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from station_node import nmea
+from station_node.clock.clock import Clock, Lock
+from station_node.config import DigitizerConfig, PulsesConfig
+from station_node.digitizers import DIGITIZERS
+from station_node.digitizers.interface import Events
+from station_node.events import STAMPED, Break, Epoch, Records, Tally, Trigger
+from station_node.framing import Lines, bodies
+from station_node.gps import Gps
+from station_node.picker import pick
+from station_node.survey import Survey
+from station_node.thinning import Thinner
+
+DIGITIZER, GPS = "digitizer", "gps"
+
+
+class Moment(NamedTuple):
+    """The host's clocks when bytes were read. They never stamp a pulse."""
+
+    monotonic_s: float
+    unix_s: float
+
+
+class Chunk(NamedTuple):
+    port: str  # DIGITIZER or GPS
+    data: bytes | None  # None: the port was lost
+    moment: Moment | None = None  # None in a plain capture
+
+
+class Pipeline:
+    def __init__(self, digitizer: DigitizerConfig, pulses: PulsesConfig) -> None:
+        self.tally = tally = Tally()
+        self.gps = Gps()
+        self.survey = Survey()
+        self._digitizer = DIGITIZERS[digitizer.protocol](digitizer, tally)
+        self.clock = Clock(pulses.holdover_s, self._digitizer.reveals_restarts, tally)
+        self._thinner = Thinner(pulses, tally)
+        self._lines = {DIGITIZER: Lines(tally), GPS: Lines(tally)}
+        self._triggers: list[Trigger] = []
+        self._gps_seconds = 0
+        self._gps_passed_through = False
+
+    def feed(self, chunk: Chunk) -> None:
+        if chunk.moment:
+            self.clock.advance(chunk.moment.monotonic_s)
+        if chunk.data is None:
+            self._lines[chunk.port] = Lines(self.tally)
+            self.tally.port_failures += 1
+            if chunk.port == DIGITIZER:
+                self.clock.hear(Break())
+            return
+        for line in self._lines[chunk.port].feed(chunk.data):
+            if self._digitizer.framed or chunk.port == GPS or b"$" in line:
+                found = bodies(line, self.tally)
+                for body in found:
+                    self._read(body, chunk, framed=True)
+                if not found and nmea.UNCHECKED.fullmatch(line):
+                    self.gps.hear_unchecked()
+            else:
+                self._read(line, chunk, framed=False)
+        self._pass_triggers()
+
+    def finish(self) -> None:
+        """No more bytes will come."""
+        if self._digitizer.framed:  # a checksum shows whether the last line is whole
+            self.feed(Chunk(DIGITIZER, b"\n"))
+        self.clock.finish()
+
+    def take(self) -> Records:
+        """The pulses released since the last call, as STAMPED, in time order."""
+        released, self.clock.ready = self.clock.ready, []
+        pulses = [self._thinner.thin(stamped) for stamped in released if len(stamped)]
+        return np.concatenate(pulses) if pulses else np.empty(0, STAMPED)
+
+    @property
+    def lock(self) -> Lock:
+        return self.clock.lock(self.gps.problem)
+
+    def _read(self, text: bytes, chunk: Chunk, framed: bool) -> None:
+        try:
+            if framed and nmea.TIMED.match(text):
+                events: Events = (nmea.read(text),)
+            elif chunk.port == DIGITIZER and framed == self._digitizer.framed:
+                events = self._digitizer.decode(text)
+            else:
+                events = ()
+        except ValueError:
+            self.tally.junk += 1
+            return
+        self.tally.lines += 1
+        for event in events:
+            if isinstance(event, Trigger):
+                self._triggers.append(event)
+                continue
+            self._pass_triggers()
+            if isinstance(event, nmea.Report):
+                self._report(event, chunk)
+            else:
+                self.clock.hear(event)
+
+    def _report(self, report: nmea.Report, chunk: Chunk) -> None:
+        self._gps_passed_through |= chunk.port == DIGITIZER
+        if self._gps_passed_through and chunk.port == GPS:
+            return  # the same again, and with less to tie it to an edge
+        second = self.gps.hear(report, chunk.moment.unix_s if chunk.moment else None)
+        if second is None:
+            return
+        if chunk.moment is None:
+            self._gps_seconds += 1
+            self.clock.advance(self._gps_seconds)
+        if isinstance(second, Epoch):
+            second = second._replace(apart=chunk.port == GPS)
+            if report.place:
+                self.survey.add(*report.place, self.gps.altitude_m)
+        self.clock.hear(second)
+
+    def _pass_triggers(self) -> None:
+        if self._triggers:
+            self.tally.triggers += len(self._triggers)
+            self.clock.hear(pick(self._triggers))
+            self._triggers = []
