@@ -12,6 +12,7 @@ Fault = Literal["clock", "position", "noise"]
 class StationCalibration(msgspec.Struct, frozen=True):
     delay_ns: float = 0.0  # on top of the delay in the stations file
     scatter_ns: float | None = None  # one sigma at short range; None until it is learned
+    arrivals: float = 0.0  # how much evidence stands behind the two
     fault: Fault | None = None  # a station with a fault is left out
     diagnosis: str = ""  # the fault in plain words
 
@@ -21,6 +22,8 @@ class Calibration(msgspec.Struct, frozen=True):
 
     from_span: int = 0
     speed_of_light_share: float = 1.0
+    scatter_ns_per_1000_km: float | None = None  # in quadrature with a station's own; None until learned
+    tail: float = 0.0  # 1 / degrees of freedom of the Student's t that timing errors follow; 0 is Gaussian
     stations: dict[str, StationCalibration] = {}
 
 

@@ -1,0 +1,162 @@
+"""Growing a first guess into a candidate stroke, and weighing it against chance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.kernels.compiler import kernel
+from central.core.kernels.earth import distance_m, east_and_north, point_of
+from central.core.kernels.fit import (
+    Fix,
+    enlist,
+    fit,
+    heading,
+    log_posterior,
+    repeats_site,
+    spread_m2,
+    surprise,
+    variance_at,
+)
+from central.core.kernels.records import MAX_RANGE_M, Model, record
+from central.core.kernels.window import USED, Window, chance_per_m, first_from
+
+GATE_SIGMA = 4.5
+FIT_SIGMA = 0.1
+MAX_PASSES = 5
+RING_M = 2000.0  # ring n holds the ranges from n² to (n + 1)² times this
+RING_COUNT = int(math.sqrt(MAX_RANGE_M / RING_M)) + 1
+
+RING = record(stations="i4", members="i4", log_odds="f8")
+
+
+class Scratch(NamedTuple):
+    members: np.ndarray  # of MEMBER
+    rings: np.ndarray  # of RING
+
+
+class Candidate(NamedTuple):
+    fix: Fix
+    count: int  # its members are scratch.members[:count]
+    log_odds: float  # against chance, if one stroke were expected per metre of path
+
+
+@kernel
+def _ring(range_m: float) -> int:
+    return int(math.sqrt(range_m / RING_M))
+
+
+@kernel
+def _best_pulse(
+    window: Window, model: Model, station: int, due_m: float, variance_m2: float
+) -> tuple[int, float]:
+    """The station's unused pulse most likely to be the arrival, or -1; and its log-odds against chance."""
+    gate_m = GATE_SIGMA * math.sqrt(variance_m2)
+    best, best_odds = -1, 0.0
+    first, end = first_from(window, station, due_m - gate_m), window.channels[station].end
+    for index in range(first, end if end < first + 16 else first + 16):
+        off_m = window.pulses[index].path_m - due_m
+        if off_m > gate_m:
+            break
+        if window.pulses[index].state != USED:
+            chance = chance_per_m(window, index)
+            odds = -0.5 * math.log(variance_m2 * chance * chance) - surprise(
+                model, off_m * off_m / variance_m2
+            )
+            if odds > best_odds - 2.0 * (best < 0):
+                best, best_odds = index, odds
+    return best, best_odds
+
+
+@kernel
+def _best_reach(rings: np.ndarray) -> tuple[int, float]:
+    """How many rings the stroke reached, and the log probability of who heard it and who did not.
+
+    Within its reach each station hears it with one unknown probability, so a silent near station
+    counts against it, and a lone pulse far beyond the rest is left to chance.
+    """
+    stations = members = 0
+    log_odds, best, best_total, best_pattern = 0.0, 0, -math.inf, 0.0
+    for index in range(len(rings)):
+        stations += rings[index].stations
+        if rings[index].members:
+            members += rings[index].members
+            log_odds += rings[index].log_odds
+            pattern = (
+                math.lgamma(members + 1.0)
+                + math.lgamma(stations - members + 1.0)
+                - math.lgamma(stations + 2.0)
+            )
+            if log_odds + pattern > best_total or members <= 4:
+                best, best_total, best_pattern = index + 1, log_odds + pattern, pattern
+    return best, best_pattern
+
+
+@kernel
+def _collect(
+    window: Window, model: Model, fix: Fix, asked: np.ndarray, scratch: Scratch
+) -> tuple[int, float]:
+    """Make members of the pulses that fit, one a station. Returns their number and their pattern's score."""
+    for ring in scratch.rings:
+        ring.stations, ring.members, ring.log_odds = 0, 0, 0.0
+    axes = east_and_north(model.earth, fix.point)
+    count = 0
+    for neighbour in asked:
+        station = window.stations[neighbour.station]
+        range_m = distance_m(model.earth, fix.point, point_of(station))
+        if not (station.listening and range_m < MAX_RANGE_M):
+            continue
+        ring = scratch.rings[_ring(range_m)]
+        ring.stations += 1
+        if window.channels[neighbour.station].free == 0:
+            continue
+        east, north = heading(fix.point, axes, point_of(station))
+        unsure_m2 = 1.0 / fix.lean[2] + spread_m2(fix.information, east - fix.lean[0], north - fix.lean[1])
+        variance_m2 = variance_at(model, station.variance_m2, range_m) + unsure_m2
+        index, log_odds = _best_pulse(window, model, neighbour.station, fix.emitted_m + range_m, variance_m2)
+        if index >= 0:
+            member = scratch.members[count]
+            enlist(member, station, model, window.pulses[index].path_m, window.pulses[index].error_ns)
+            member.pulse, member.range_m = index, range_m
+            ring.members += 1
+            ring.log_odds += log_odds
+            count += 1
+    reach, pattern = _best_reach(scratch.rings)
+    kept = 0
+    for index in range(count):
+        if _ring(scratch.members[index].range_m) < reach:
+            scratch.members[kept] = scratch.members[index]
+            kept += 1
+    return kept, pattern
+
+
+@kernel
+def _log_odds(window: Window, model: Model, members: np.ndarray, fix: Fix, fewest: int) -> float:
+    log_odds, sites = log_posterior(members, model, fix), 0
+    for index in range(len(members)):
+        if repeats_site(members, index):  # it would share local noise too, so it proves nothing
+            log_odds -= 0.5 * math.log(members[index].precision) - surprise(model, 1.0)
+        else:
+            log_odds -= math.log(chance_per_m(window, members[index].pulse))
+            sites += 1
+    # These stations' part of the whole network's strokes.
+    return log_odds + math.log(len(members) / len(window.stations)) if sites >= fewest else -math.inf
+
+
+@kernel
+def grow(
+    window: Window, model: Model, fix: Fix, asked: np.ndarray, scratch: Scratch, fewest: int
+) -> Candidate:
+    """Collect and fit in turn, until the members stay the same. The gates narrow as the fix improves."""
+    count, pattern, fingerprint = 0, 0.0, -1
+    for _ in range(MAX_PASSES):
+        count, pattern = _collect(window, model, fix, asked, scratch)
+        if count < fewest:
+            return Candidate(fix, count, -math.inf)
+        fix = fit(scratch.members[:count], model, fix.point, FIT_SIGMA)
+        before, fingerprint = fingerprint, count
+        for member in scratch.members[:count]:
+            fingerprint += member.pulse
+        if fingerprint == before:
+            break
+    return Candidate(fix, count, pattern + _log_odds(window, model, scratch.members[:count], fix, fewest))

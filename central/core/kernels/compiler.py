@@ -1,0 +1,69 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "error_model": "numpy",  # dividing by zero gives infinity, which callers test for
+    "fastmath": {"arcp", "contract", "nsz"},  # not the flags that assume away NaN and infinity
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # kernels allocate nothing, and counting references to arrays would dominate their time
+}
+
+
+def _cache_folder() -> str:
+    """Numba notices a change to a function's own file only, so the name covers every kernel's source."""
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    root = os.environ.get("NUMBA_CACHE_DIR") or Path(user_cache, "sferinet")
+    return str(Path(root, hashlib.sha256(source).hexdigest()[:16]))
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """A function that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It is cached on disk, with all that it calls."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        _Announcer.outlook = f"Every start will, until {Path(_CACHE_FOLDER).parent} can be written."
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+    return cast(Function, compiled)
+
+
+class _Announcer(event.Listener):
+    """Explains the pause when the cache is cold."""
+
+    outlook = "Later starts skip this."
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.announced = True
+            logging.getLogger(__name__).warning(
+                "Compiling the locator for this machine, which takes up to half a minute. %s", self.outlook
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,179 @@
+"""The robust weighted fit of distances, the paper's F, on the ellipsoid."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.kernels.compiler import kernel
+from central.core.kernels.earth import (
+    Record,
+    Vector,
+    distance_m,
+    dot,
+    east_and_north,
+    moved,
+    plus,
+    point_of,
+    scaled,
+)
+from central.core.kernels.records import Model
+
+MAX_STEPS = 40
+MAX_STEP_M = 1.0e6
+RIDGE_PER_M2 = 1e-15  # a direction that the stations do not fix gets a sigma of 30,000 km, not infinity
+
+
+class Fix(NamedTuple):
+    """A place and time, and how well the members fix them."""
+
+    point: Vector
+    emitted_m: float
+    information: Vector  # inverse covariance of the position, time being free: east², east × north, north²
+    lean: Vector  # mean direction to the stations as east and north; then the sum of the weights
+    chi_square: float
+
+
+@kernel
+def variance_at(model: Model, variance_m2: float, range_m: float) -> float:
+    grown_m = model.scatter_per_m * range_m
+    return variance_m2 + grown_m * grown_m
+
+
+@kernel
+def surprise(model: Model, z2: float) -> float:
+    """Minus the log density of a timing error of z sigma."""
+    if model.tail == 0.0:
+        return 0.5 * z2 + 0.919
+    return 0.5 * (1.0 + 1.0 / model.tail) * math.log(1.0 + model.tail * z2) + 0.919 + 0.25 * model.tail
+
+
+@kernel
+def spread_m2(information: Vector, east: float, north: float) -> float:
+    """Variance of the position along a vector."""
+    ee, en, nn = information
+    return (nn * east * east - 2.0 * en * east * north + ee * north * north) / (ee * nn - en * en)
+
+
+@kernel
+def heading(point: Vector, axes: tuple[Vector, Vector], station: Vector) -> tuple[float, float]:
+    """The unit vector towards a station, as east and north; zero on top of it."""
+    chord = plus(station, point, -1.0)
+    east, north = dot(chord, axes[0]), dot(chord, axes[1])
+    shrink = 1.0 / math.sqrt(east * east + north * north + 1e-6)
+    return east * shrink, north * shrink
+
+
+@kernel
+def _measure(members: np.ndarray, model: Model, point: Vector) -> tuple[float, float]:
+    """Set ranges and residuals for a place. Returns the best time and the misfit, under the old weights."""
+    axes = east_and_north(model.earth, point)
+    total = weighted_m = 0.0
+    for member in members:
+        member.range_m = distance_m(model.earth, point, point_of(member))
+        member.east, member.north = heading(point, axes, point_of(member))
+        total += member.weight
+        weighted_m += member.weight * (member.path_m - member.range_m)
+    emitted_m = weighted_m / total
+    misfit = 0.0
+    for member in members:
+        member.residual_m = member.path_m - member.range_m - emitted_m
+        misfit += member.weight * member.residual_m * member.residual_m
+    return emitted_m, misfit
+
+
+@kernel
+def _reweigh(members: np.ndarray, model: Model, point: Vector, emitted_m: float) -> tuple[Fix, float, float]:
+    """Set the weights from the residuals. Returns the fix, and the Gauss-Newton step east and north."""
+    lean = moment = pull = (0.0, 0.0, 0.0)
+    chi_square = 0.0
+    for member in members:
+        member.precision = 1.0 / variance_at(model, member.variance_m2, member.range_m)
+        z2 = member.residual_m * member.residual_m * member.precision
+        member.weight = member.precision * (1.0 + model.tail) / (1.0 + model.tail * z2)
+        east, north = member.east, member.north
+        lean = plus(lean, (east, north, 1.0), member.weight)
+        moment = plus(moment, (east * east, east * north, north * north), member.weight)
+        pull = plus(pull, (east, north, 1.0), -member.weight * member.residual_m)
+        chi_square += member.weight * member.residual_m * member.residual_m
+    total = lean[2]
+    lean = scaled(lean, 1.0 / total)
+    ee, en, nn = plus(moment, (lean[0] * lean[0], lean[0] * lean[1], lean[1] * lean[1]), -total)
+    ridge = RIDGE_PER_M2 + 1e-14 * total
+    ee, nn = ee + ridge, nn + ridge
+    pull = plus(pull, lean, -pull[2])
+    determinant = ee * nn - en * en
+    fix = Fix(point, emitted_m, (ee, en, nn), (lean[0], lean[1], total), chi_square)
+    return fix, (nn * pull[0] - en * pull[1]) / determinant, (ee * pull[1] - en * pull[0]) / determinant
+
+
+@kernel
+def fit(members: np.ndarray, model: Model, point: Vector, within_sigma: float) -> Fix:
+    """Walk from a point until the next step is under `within_sigma`. With infinity, only judge the point."""
+    for member in members:
+        member.weight = 1.0 / member.variance_m2
+    fix, east_m, north_m = _reweigh(members, model, point, _measure(members, model, point)[0])
+    settled = model.tail == 0.0 and model.scatter_per_m == 0.0  # else the first weights were provisional
+    for _ in range(MAX_STEPS):
+        ee, en, nn = fix.information
+        step2 = ee * east_m * east_m + 2.0 * en * east_m * north_m + nn * north_m * north_m
+        if not step2 > within_sigma * within_sigma:
+            if settled:
+                break
+            east_m = north_m = 0.0
+        settled = True
+        shorten = MAX_STEP_M / math.sqrt(east_m * east_m + north_m * north_m + MAX_STEP_M * MAX_STEP_M)
+        tried = moved(model.earth, fix.point, east_m * shorten, north_m * shorten)
+        emitted_m, misfit = _measure(members, model, tried)
+        if misfit <= fix.chi_square + 1e-6:
+            fix, east_m, north_m = _reweigh(members, model, tried, emitted_m)
+        else:
+            east_m, north_m = 0.3 * east_m, 0.3 * north_m
+            settled = False  # the members describe the place that was refused
+    return fix
+
+
+@kernel
+def log_posterior(members: np.ndarray, model: Model, fix: Fix) -> float:
+    """Log density of the members' times, integrated over places and times near the fix.
+
+    The prior is broad over the members' own extent and falls with the cube of distance beyond it.
+    """
+    nearest_m, extent2, log_density = math.inf, 1e6, 0.0
+    for member in members:
+        apart = plus(point_of(member), point_of(members[0]), -1.0)
+        extent2 = dot(apart, apart) if dot(apart, apart) > extent2 else extent2
+        nearest_m = member.range_m if member.range_m < nearest_m else nearest_m
+        z2 = member.residual_m * member.residual_m * member.precision
+        log_density += 0.5 * math.log(member.precision) - surprise(model, z2)
+    reach2 = extent2 + nearest_m * nearest_m
+    ee, en, nn = plus(fix.information, (1.0, 0.0, 1.0), 1.0 / reach2)  # no wider than the prior itself
+    volume2 = 2.0 * math.pi / ((ee * nn - en * en) * fix.lean[2])
+    return log_density + 0.5 * math.log(volume2 * extent2 / (reach2 * reach2 * reach2))
+
+
+@kernel
+def site_count(members: np.ndarray) -> int:
+    """Members that add geometry."""
+    count = 0
+    for index in range(len(members)):
+        count += not repeats_site(members, index)
+    return count
+
+
+@kernel
+def repeats_site(members: np.ndarray, index: int) -> bool:
+    if members[index].site >= 0:
+        for earlier in range(index):
+            if members[earlier].site == members[index].site:
+                return True
+    return False
+
+
+@kernel
+def enlist(member: Record, station: Record, model: Model, path_m: float, error_ns: float) -> None:
+    """Fill a member from its station and its pulse's corrected arrival."""
+    member.x, member.y, member.z, member.site = station.x, station.y, station.z, station.site
+    member.path_m = path_m
+    error_m = error_ns * model.m_per_ns if error_ns > 0.0 else 0.0
+    member.variance_m2 = station.variance_m2 + error_m * error_m

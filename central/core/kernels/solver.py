@@ -1,0 +1,249 @@
+"""From the pulses of one stroke to its place, or to the reason why there is none."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.kernels.closed_form import direction_of, set_lags, solve_together
+from central.core.kernels.compiler import entry, kernel
+from central.core.kernels.earth import (
+    Record,
+    Vector,
+    distance_m,
+    east_and_north,
+    on_surface,
+    point_of,
+    put_point,
+)
+from central.core.kernels.fit import Fix, enlist, fit, heading, log_posterior, site_count, spread_m2
+from central.core.kernels.functional import minimise_g
+from central.core.kernels.records import MAX_RANGE_M, Model, Outcome
+
+CONVERGED_SIGMA = 1e-3
+RIVAL_LOG_ODDS = math.log(30)  # a second place less than this much worse makes a stroke ambiguous
+SAME_PLACE_SIGMA = 4.0
+OUTSIDE_CHI_SQUARE = 9.0  # a place outside the area must fit this much better to overrule one inside
+MAX_SIGMA_M = 1.5e6  # an ellipse larger than this says nothing
+OUTLIER_SIGMA = 6.0
+MAX_TRIED_IN_TURN = 16  # with more members than this, the largest residual marks the outlier
+
+
+class Goal(IntEnum):
+    REFINED = 0
+    MINIMUM_OF_G = 1
+    GIVEN_PLACE = 2  # found by another method; only judge it
+
+
+class Batch(NamedTuple):
+    """Stroke i is made of pulses[offsets[i]:offsets[i + 1]], one for each station."""
+
+    stations: np.ndarray  # of STATION
+    pulses: np.ndarray  # of NETWORK_PULSE
+    offsets: np.ndarray
+    members: np.ndarray  # scratch, of MEMBER
+    fitted: np.ndarray  # of FITTED, one for each pulse
+    solutions: np.ndarray  # of SOLUTION
+
+
+class Verdict(NamedTuple):
+    fix: Fix
+    outcome: Outcome
+
+
+@kernel
+def gather(batch: Batch, model: Model, stroke: int) -> int:
+    """Make members of the pulses in use, and count them. Time counts from the first one listed."""
+    first, count = batch.offsets[stroke], 0
+    for index in range(first, batch.offsets[stroke + 1]):
+        if batch.fitted[index].used:
+            pulse = batch.pulses[index]
+            station = batch.stations[pulse.station]
+            path_m = (pulse.time_ns - batch.pulses[first].time_ns) * model.m_per_ns - station.delay_m
+            enlist(batch.members[count], station, model, path_m, pulse.error_ns)
+            batch.members[count].pulse = index
+            count += 1
+    return count
+
+
+@kernel
+def _agrees(members: np.ndarray, fix: Fix) -> bool:
+    """Whether the misfit agrees with the timing errors. About one good stroke in a million fails."""
+    for member in members:
+        if not member.weight * member.residual_m * member.residual_m < OUTLIER_SIGMA * OUTLIER_SIGMA:
+            return False
+    freedom = len(members) - 3.0
+    return fix.chi_square < freedom + 5.0 * math.sqrt(2.0 * freedom) + 18.0
+
+
+@kernel
+def _is_elsewhere(model: Model, fix: Fix, point: Vector) -> bool:
+    """Whether a point lies well outside the fix's ellipse."""
+    east, north = heading(fix.point, east_and_north(model.earth, fix.point), point)
+    ee, en, nn = fix.information
+    sigmas = distance_m(model.earth, fix.point, point) * math.sqrt(
+        ee * east * east + 2.0 * en * east * north + nn * north * north
+    )
+    return sigmas > SAME_PLACE_SIGMA
+
+
+@kernel
+def _standing(members: np.ndarray, model: Model, fix: Fix) -> Outcome:
+    """What would be said of this fix if it were the only one."""
+    if not _agrees(members, fix):
+        return Outcome.IMPOSSIBLE_TIMES
+    nearest_m = math.inf
+    for member in members:
+        nearest_m = member.range_m if member.range_m < nearest_m else nearest_m
+    if (
+        spread_m2(fix.information, 1.0, 0.0) + spread_m2(fix.information, 0.0, 1.0)
+        > MAX_SIGMA_M * MAX_SIGMA_M
+    ):
+        return Outcome.POOR_GEOMETRY
+    if nearest_m > MAX_RANGE_M or distance_m(model.earth, fix.point, model.area_centre) > model.area_radius_m:
+        return Outcome.OUTSIDE_AREA
+    return Outcome.LOCATED
+
+
+@kernel
+def _cost(verdict: Verdict) -> float:
+    penalty = 0.0 if verdict.outcome == Outcome.LOCATED else OUTSIDE_CHI_SQUARE
+    return verdict.fix.chi_square + penalty + (1e3 if verdict.outcome == Outcome.IMPOSSIBLE_TIMES else 0.0)
+
+
+@kernel
+def _judge(members: np.ndarray, model: Model, goal: Goal, given: Vector) -> Verdict:
+    """Follow the given place and both closed-form roots to their minima, and choose among them."""
+    frame, first_m = set_lags(members)
+    roots = solve_together(members, frame)
+    sigma_m = math.sqrt(members[0].variance_m2) + model.scatter_per_m * 1e6
+    refine = goal == Goal.REFINED
+    best = Verdict(Fix(given, 0.0, (1.0, 0.0, 1.0), (0.0, 0.0, 1.0), math.inf), Outcome.IMPOSSIBLE_TIMES)
+    best_odds, rival_odds = -math.inf, -math.inf
+    for start in range(3):
+        point, alpha_m = given, 0.0
+        if start == 0:
+            if given[0] == 0.0 and given[1] == 0.0 and given[2] == 0.0:
+                continue
+        else:
+            root = roots[start - 1]
+            same = (
+                abs(root.bearing[0] - roots[0].bearing[0]) + abs(root.bearing[1] - roots[0].bearing[1]) < 1e-6
+            )
+            if start == 2 and (same or root.misfit_m > 20.0 * sigma_m + 5.0 * roots[0].misfit_m):
+                continue
+            within_m = 10.0 * sigma_m if refine else 1e-3
+            direction, alpha_m = minimise_g(members, frame, direction_of(frame, root.bearing), within_m)
+            point = on_surface(model.earth, direction)
+        fix = fit(members, model, point, CONVERGED_SIGMA if refine else math.inf)
+        if start > 0 and not refine:
+            fix = Fix(fix.point, first_m + alpha_m, fix.information, fix.lean, fix.chi_square)
+        tried = Verdict(fix, _standing(members, model, fix))
+        odds = log_posterior(members, model, fix) if tried.outcome == Outcome.LOCATED else -math.inf
+        better = _cost(tried) < _cost(best)
+        if tried.outcome == Outcome.LOCATED and best.outcome == Outcome.LOCATED:
+            if _is_elsewhere(model, best.fix, fix.point) or _is_elsewhere(model, fix, best.fix.point):
+                better = odds > best_odds
+                loser_odds = best_odds if better else odds
+                rival_odds = loser_odds if loser_odds > rival_odds else rival_odds
+            else:
+                better = fix.chi_square < best.fix.chi_square - 0.01
+        if start == 0 or (better and goal != Goal.GIVEN_PLACE):
+            best, best_odds = tried, odds
+        elif better and odds > rival_odds and _is_elsewhere(model, best.fix, fix.point):
+            rival_odds = odds
+    margin = math.inf if site_count(members) == 3 else RIVAL_LOG_ODDS  # three always fit: a prior is no check
+    if best.outcome == Outcome.LOCATED and rival_odds > best_odds - margin:
+        return Verdict(best.fix, Outcome.AMBIGUOUS)
+    return best
+
+
+@kernel
+def _drop_outlier(batch: Batch, model: Model, stroke: int, failed: Fix) -> bool:
+    """Leave out the pulse without which the rest fit best. False if another choice leads elsewhere."""
+    members = batch.members[: gather(batch, model, stroke)]
+    if len(members) > MAX_TRIED_IN_TURN:
+        fit(members, model, failed.point, math.inf)
+        worst, worst_z2 = 0, -1.0
+        for member in members:
+            z2 = member.residual_m * member.residual_m * member.precision
+            if z2 > worst_z2:
+                worst, worst_z2 = member.pulse, z2
+        batch.fitted[worst].used = False
+        return True
+    best, worst, clear = failed, -1, True
+    for index in range(batch.offsets[stroke], batch.offsets[stroke + 1]):
+        if batch.fitted[index].used:
+            batch.fitted[index].used = False
+            fix = _judge(
+                batch.members[: gather(batch, model, stroke)], model, Goal.REFINED, (0.0, 0.0, 0.0)
+            ).fix
+            batch.fitted[index].used = True
+            close = abs(fix.chi_square - best.chi_square) < 2.0 * RIVAL_LOG_ODDS
+            if worst >= 0 and close and _is_elsewhere(model, best, fix.point):
+                clear = False
+            if worst < 0 or fix.chi_square < best.chi_square:
+                best, worst, clear = fix, index, clear or not close
+    batch.fitted[worst].used = False
+    return clear
+
+
+@kernel
+def _widest_gap_rad(members: np.ndarray) -> float:
+    for count in range(len(members)):
+        azimuth, place = math.atan2(members[count].east, members[count].north), count
+        while place > 0 and members[place - 1].sorted_value > azimuth:
+            members[place].sorted_value = members[place - 1].sorted_value
+            place -= 1
+        members[place].sorted_value = azimuth
+    widest, last = 0.0, members[len(members) - 1].sorted_value - 2.0 * math.pi
+    for member in members:
+        widest = member.sorted_value - last if member.sorted_value - last > widest else widest
+        last = member.sorted_value
+    return widest
+
+
+@kernel
+def _report(members: np.ndarray, model: Model, point: Vector, fitted: np.ndarray, solution: Record) -> None:
+    fix = fit(members, model, point, math.inf)
+    squares_m2 = 0.0
+    for member in members:
+        row = fitted[member.pulse]
+        row.range_m, row.east, row.north = member.range_m, member.east, member.north
+        row.residual_m, row.precision = member.residual_m, member.precision
+        squares_m2 += member.residual_m * member.residual_m
+    ee, en, nn = fix.information
+    widen = (1.0 + 3.0 * model.tail) / (1.0 + model.tail) / (ee * nn - en * en)  # Student's t tells less
+    put_point(solution, point)
+    solution.east_m2, solution.cross_m2, solution.north_m2 = nn * widen, -en * widen, ee * widen
+    solution.rms_m = math.sqrt(squares_m2 / len(members))
+    solution.chi_square = fix.chi_square / (len(members) - 3) if len(members) > 3 else 0.0
+    solution.gap_rad = _widest_gap_rad(members)
+    solution.stations = len(members)
+
+
+@entry
+def solve_batch(batch: Batch, model: Model, goal: Goal) -> None:
+    for stroke in range(len(batch.solutions)):
+        solution = batch.solutions[stroke]
+        members = batch.members[: gather(batch, model, stroke)]
+        if site_count(members) < 3:
+            solution.outcome = (Outcome.TOO_FEW_STATIONS if len(members) < 3 else Outcome.POOR_GEOMETRY).value
+        if solution.outcome != Outcome.LOCATED.value:
+            continue
+        verdict = _judge(members, model, goal, point_of(solution))
+        fewest, clear = len(members) - len(members) // 3, True
+        while verdict.outcome == Outcome.IMPOSSIBLE_TIMES and goal == Goal.REFINED:
+            if len(members) <= fewest or site_count(members) <= 4:
+                break
+            clear = _drop_outlier(batch, model, stroke, verdict.fix)
+            members = batch.members[: gather(batch, model, stroke)]
+            verdict = _judge(members, model, goal, point_of(solution))
+        outcome = Outcome.AMBIGUOUS if verdict.outcome == Outcome.LOCATED and not clear else verdict.outcome
+        solution.outcome = outcome.value
+        if outcome == Outcome.LOCATED or outcome == Outcome.AMBIGUOUS:
+            _report(members, model, verdict.fix.point, batch.fitted, solution)
+            if goal != Goal.GIVEN_PLACE:
+                emitted_ns = math.floor(verdict.fix.emitted_m / model.m_per_ns + 0.5)
+                solution.time_ns = batch.pulses[batch.offsets[stroke]].time_ns + emitted_ns

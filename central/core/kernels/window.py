@@ -1,0 +1,72 @@
+"""The pulses of one span and its margins, arranged for look-up by station and time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.kernels.compiler import kernel
+from central.core.kernels.records import Model, record
+
+FREE, COVERED, USED = 0, 1, 2  # covered: in a convincing candidate, so not worth starting another from
+
+PULSE = record(
+    path_m="f8",  # corrected arrival, since the window's start
+    source="i4",  # index in the caller's array
+    station="i4",
+    error_ns="f4",
+    echoes_per_m="f4",  # density of accepted strokes' echoes at this moment
+    stray_of="i4",  # the accepted stroke that may be its cause, though it did not fit; -1 for none
+    state="i4",
+)
+
+# A station's pulses are pulses[first:end], in order of time.
+CHANNEL = record(first="i4", end="i4", free="i4", last_stroke="i4")
+
+NEIGHBOUR = record(station="i4", distance_m="f4")
+
+
+class Window(NamedTuple):
+    stations: np.ndarray  # of STATION
+    channels: np.ndarray  # of CHANNEL, one for each station
+    pulses: np.ndarray  # of PULSE
+    per_m: float  # 1 / the window's length
+
+
+@kernel
+def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int, start_ns: int) -> None:
+    """Take in pulses[first:end], which are sorted by time."""
+    for channel in window.channels:
+        channel.free, channel.last_stroke = 0, -1
+    for index in range(first, end):
+        window.channels[pulses[index].station].free += 1
+    filled = 0
+    for channel in window.channels:
+        channel.first = channel.end = filled
+        filled += channel.free
+    for index in range(first, end):
+        given = pulses[index]
+        channel = window.channels[given.station]
+        pulse = window.pulses[channel.end]
+        channel.end += 1
+        pulse.path_m = (given.time_ns - start_ns) * model.m_per_ns - window.stations[given.station].delay_m
+        pulse.source, pulse.station, pulse.error_ns = index, given.station, given.error_ns
+        pulse.echoes_per_m, pulse.stray_of, pulse.state = 0.0, -1, FREE
+
+
+@kernel
+def first_from(window: Window, station: int, path_m: float) -> int:
+    """Index of the station's first pulse at or after a time, or its channel's end."""
+    low = np.int64(window.channels[station].first)
+    size = window.channels[station].end - low
+    while size > 1:
+        half = size >> 1
+        low += half if window.pulses[low + half - 1].path_m < path_m else 0
+        size -= half
+    return low + 1 if size == 1 and window.pulses[low].path_m < path_m else low
+
+
+@kernel
+def chance_per_m(window: Window, index: int) -> float:
+    """How often a pulse like this one turns up without a new stroke."""
+    pulse = window.pulses[index]
+    return window.channels[pulse.station].free * window.per_m + pulse.echoes_per_m

@@ -1,0 +1,99 @@
+"""Solving groups of pulses by any of the four methods."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.calibration import Calibration
+from central.core.geodesy import degrees_of, points_of
+from central.core.kernels.descent import descend_batch
+from central.core.kernels.records import FITTED, MEMBER, SOLUTION, Model, Outcome
+from central.core.kernels.solver import Batch, Goal, solve_batch
+from central.core.kernels.triangles import TRIANGLE_SCRATCH, triangulate_batch
+from central.core.model import STROKE, Floats, Ints, Settings, Stations
+from central.core.network import model_of, station_rows
+
+HALF_ELLIPSE_SIGMA = math.sqrt(2 * math.log(2))  # holds half of a two-dimensional Gaussian
+MAX_SWEEPS = 30_000_000  # the paper's Aktau stroke needs a few million
+
+
+class Solved(NamedTuple):
+    strokes: np.ndarray  # of STROKE, one for each group; meaningless where it was not solved
+    outcome: np.ndarray  # an Outcome for each group
+    fitted: np.ndarray  # of FITTED, one for each pulse
+
+
+class Solver:
+    def __init__(
+        self, stations: Stations, settings: Settings, calibration: Calibration, leeway_per_m: float = 0.0
+    ) -> None:
+        """`leeway_per_m` widens the timing error with range, for pulses that follow another model."""
+        if settings.method != "refined":
+            settings, calibration = replace(settings, earth="sphere"), Calibration()
+        self.method = settings.method
+        model = model_of(stations, settings, calibration)
+        self.model = model._replace(scatter_per_m=math.hypot(model.scatter_per_m, leeway_per_m))
+        self.stations = station_rows(stations, self.model, calibration)
+
+    def solve(
+        self, pulses: np.ndarray, offsets: Ints, near: np.ndarray | None = None, max_sweeps: int = MAX_SWEEPS
+    ) -> Solved:
+        """Group i is pulses[offsets[i]:offsets[i + 1]]; near[i], a SOLUTION, is one more place to try."""
+        refined = self.method == "refined"
+        solutions = near if refined and near is not None else np.zeros(len(offsets) - 1, SOLUTION)
+        fitted = np.zeros(len(pulses), FITTED)
+        fitted["used"] = True
+        batch = Batch(self.stations, pulses, offsets, np.zeros(len(self.stations), MEMBER), fitted, solutions)
+        if self.method == "triangles":
+            triangulate_batch(batch, self.model, np.zeros(*TRIANGLE_SCRATCH))
+        elif self.method == "descent":
+            descend_batch(batch, self.model, max_sweeps)
+        goal = {"refined": Goal.REFINED, "functional": Goal.MINIMUM_OF_G}.get(self.method, Goal.GIVEN_PLACE)
+        solve_batch(batch, self.model, goal)
+        if not refined:
+            _widen_for_g(batch, self.model)
+        return Solved(_strokes(solutions, self.model), solutions["outcome"], fitted)
+
+
+def _widen_for_g(batch: Batch, model: Model) -> None:
+    """G weighs a station by the sine of its range, not by its precision, and so errs more than it need."""
+    solved = batch.solutions["outcome"] <= Outcome.AMBIGUOUS
+    counts = np.diff(batch.offsets)
+    fitted = batch.fitted[np.repeat(solved, counts)]
+    if not len(fitted):
+        return
+    starts = np.cumsum(counts[solved]) - counts[solved]
+    slope = np.column_stack([fitted["east"], fitted["north"], np.ones(len(fitted))])
+    outer = slope[:, :, None] * slope[:, None, :]
+    weight = np.sin(fitted["range_m"].astype(float) / model.earth.equator_m) ** 2 + 1e-9
+    gain = np.linalg.pinv(np.add.reduceat(outer * weight[:, None, None], starts), hermitian=True)
+    noise = np.add.reduceat(outer * (weight**2 / fitted["precision"])[:, None, None], starts)
+    covariance = gain @ noise @ gain
+    for name, (row, column) in {"east_m2": (0, 0), "cross_m2": (0, 1), "north_m2": (1, 1)}.items():
+        batch.solutions[name][solved] = covariance[:, row, column]
+
+
+def _ellipses(solutions: np.ndarray) -> tuple[Floats, Floats, Floats]:
+    mean_m2 = (solutions["north_m2"] + solutions["east_m2"]) / 2
+    half_difference_m2 = (solutions["north_m2"] - solutions["east_m2"]) / 2
+    spread_m2 = np.sqrt(half_difference_m2**2 + solutions["cross_m2"] ** 2)
+    azimuth_deg = np.degrees(np.arctan2(solutions["cross_m2"], half_difference_m2)) / 2
+    return (
+        HALF_ELLIPSE_SIGMA * np.sqrt(mean_m2 + spread_m2),
+        HALF_ELLIPSE_SIGMA * np.sqrt(np.maximum(mean_m2 - spread_m2, 0)),
+        np.where(azimuth_deg < 0, azimuth_deg + 180, azimuth_deg),
+    )
+
+
+def _strokes(solutions: np.ndarray, model: Model) -> np.ndarray:
+    strokes = np.zeros(len(solutions), STROKE)
+    strokes["latitude_deg"], strokes["longitude_deg"] = degrees_of(model.earth, points_of(solutions))
+    strokes["semi_major_m"], strokes["semi_minor_m"], strokes["ellipse_azimuth_deg"] = _ellipses(solutions)
+    for name in ("time_ns", "chi_square", "stations"):
+        strokes[name] = solutions[name]
+    strokes["rms_ns"] = solutions["rms_m"] / model.m_per_ns
+    strokes["gap_deg"] = np.degrees(solutions["gap_rad"])
+    strokes["ambiguous"] = solutions["outcome"] == Outcome.AMBIGUOUS
+    return strokes
