@@ -42,11 +42,11 @@ def restricted(history: Sequence[Calibration], first_span: int, end_span: int) -
     return [first, *(entry for entry in history if first_span < entry.from_span < end_span)]
 
 
-def splice(db: sqlite3.Connection, history: Sequence[Calibration], first_span: int, end_span: int) -> None:
-    """Put a history in force for these spans, and leave the others as they are."""
+def splice(db: sqlite3.Connection, history: Sequence[Calibration], first_span: int, end_span: int) -> bool:
+    """Put a history in force for these spans, and leave the others as they are. False if it was so already."""
     entries = restricted(history, first_span, end_span)
     if entries == restricted(between(db, first_span, end_span), first_span, end_span):
-        return
+        return False
     if end_span < LAST_SECOND:
         entries.append(msgspec.structs.replace(at(db, end_span), from_span=end_span))
     db.execute("DELETE FROM calibrations WHERE from_span BETWEEN ? AND ?", (first_span, end_span))
@@ -54,3 +54,4 @@ def splice(db: sqlite3.Connection, history: Sequence[Calibration], first_span: i
         "INSERT INTO calibrations (from_span, json) VALUES (?, ?)",
         [(entry.from_span, msgspec.json.encode(entry)) for entry in entries],
     )
+    return True

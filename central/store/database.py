@@ -1,6 +1,7 @@
 """Opening the store's file: its version, its locks and its failures."""
 
 import fcntl
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -74,7 +75,8 @@ def connect(path: Path, *, write: bool) -> sqlite3.Connection:
 def exclusive(path: Path, command: str) -> Iterator[None]:
     """Let one `command` at a time run on a store. The lock ends with the process, however that ends."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.with_name(f"{path.name}.{command}.lock").open("w") as lock:
+    # Read-only, so that a lock file left by root does not shut out the daemon's user.
+    with os.fdopen(os.open(path.with_name(f"{command}.lock"), os.O_RDONLY | os.O_CREAT, 0o644)) as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -229,7 +229,8 @@ class Reader:
         """Each second that has pulses, and how many. Costs only as much as is taken from it."""
         yield from self.db.execute(
             f"SELECT second, sum(length(data)) / {PULSE.itemsize} FROM pulses"
-            f" WHERE second >= ? AND second < ? GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
+            " WHERE second >= ? AND second < ?"
+            f" GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
             (first_second, end_second),
         )
 

@@ -6,20 +6,22 @@ CREATE TABLE state (
     last_change INTEGER NOT NULL DEFAULT 0,
     pulses_from_second INTEGER NOT NULL DEFAULT 0,  -- what was older has been dropped
     strokes_from_second INTEGER NOT NULL DEFAULT 0,
-    solver TEXT                                     -- JSON
+    solved_end_span INTEGER NOT NULL DEFAULT 0,     -- no span from here on has been solved
+    solver BLOB                                     -- JSON
 );
 INSERT INTO state DEFAULT VALUES;
 
 CREATE TABLE stations (
     id INTEGER PRIMARY KEY,
     name TEXT NOT NULL UNIQUE,
-    listed INTEGER NOT NULL DEFAULT 0,  -- was in the stations file when the solver last read it
     heard_ns INTEGER,                   -- by the central's clock
     sent_until_ns INTEGER,
     report BLOB,                        -- JSON
     backlog_pulses INTEGER NOT NULL DEFAULT 0,
     pulses INTEGER NOT NULL DEFAULT 0,
-    last_pulse_ns INTEGER
+    last_pulse_ns INTEGER,
+    skipped_from_span INTEGER,          -- spans solved while the stations file did not list it
+    skipped_end_span INTEGER
 );
 
 -- The pulses of one batch that fall in one second.

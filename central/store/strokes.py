@@ -12,6 +12,7 @@ from central.core import flashes
 from central.core.flashes import FLASH_NS
 from central.core.model import ARRIVAL, Ints, Located
 from central.core.spans import start_ns
+from central.store import spans
 from central.store.rows import COLUMNS, STORED, STROKE_FIELDS, select_strokes
 from central.store.writer import Writer
 
@@ -31,6 +32,7 @@ def replace_spans(
     db = store.db
     new = require_fields(located.strokes, STORED)
     new_arrivals = _packed_arrivals(store, located, names)
+    spans.note_skipped(store, first_span, end_span, names)
     # An earlier first pulse can move a stroke over a border, so it may be known from a neighbouring span.
     old = select_strokes(
         db,

@@ -44,7 +44,10 @@ class Writer(Reader):
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """All or nothing, and on the disk when it ends."""
+        """All or nothing, and on the disk when it ends. Within another, it is part of that one."""
+        if self.db.in_transaction:
+            yield
+            return
         with explained(self.path):
             self.db.execute("BEGIN IMMEDIATE")
             try:
@@ -59,16 +62,14 @@ class Writer(Reader):
         """Store batches, drop repeats and mark their spans to be solved. Acknowledge only if this returns."""
         now_ns = time.time_ns()
         with self.transaction():
-            usage = self.usage()
-            if batches and usage.free_bytes < self.min_free_mb * 1e6:
-                raise StoreError(
-                    f"{self.path}: the disk has less than {self.min_free_mb:g} MB free, so stations"
-                    " must keep their pulses; free some space, or lower store.max_size_gb"
-                )
+            # Heartbeats are refused too: a network whose pulses are not stored must not look calm.
+            if problem := self.lack_of_space():
+                raise StoreError(problem)
+            from_second = self.usage().pulses_from_ns // SECOND_NS
             tally = Counter(counts)
             spans: set[int] = set()
             for batch in batches:
-                spans |= self._add_batch(batch, usage.pulses_from_ns // SECOND_NS, now_ns, tally)
+                spans |= self._add_batch(batch, from_second, now_ns, tally)
             self.reopen(spans)
             self.db.executemany(
                 "INSERT INTO stations (name, heard_ns, sent_until_ns, report, backlog_pulses)"
@@ -102,6 +103,11 @@ class Writer(Reader):
             (added, now_ns, last_ns, station),
         )
         return spans
+
+    def lack_of_space(self) -> str:
+        if self.usage().free_bytes >= self.min_free_mb * 1e6:
+            return ""
+        return f"{self.path}: the disk has under {self.min_free_mb:g} MB free (store.min_free_mb); free some"
 
     def note_solver(self, state: SolverState) -> None:
         with self.transaction():

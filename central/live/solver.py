@@ -1,0 +1,165 @@
+"""The live solver: turns waiting spans into strokes, the freshest first.
+
+All that it must remember is in the store, so it may be killed at any moment.
+"""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from central.calibration_file import read_calibration
+from central.config import CentralConfig
+from central.core.locator import Locator, warm_up
+from central.core.model import Stations
+from central.core.spans import window_ns
+from central.live.learner import Learner
+from central.live.network import StationsFile
+from central.live.pace import Pace
+from central.store import calibrations, spans
+from central.store.database import StoreError
+from central.store.rows import LAST_SECOND, SECOND_NS, SolverState
+from central.store.strokes import replace_spans
+from central.store.writer import Writer
+
+log = logging.getLogger(__name__)
+
+LIVE_NS = 3 * SECOND_NS  # a station that is silent for longer is not waited for
+QUIET_NS = 3 * SECOND_NS  # a span that the network has not reached is solved once no pulse came for this long
+FRESH_SPANS = 10  # these go ahead of a backlog
+# One turn of a backlog is short, because fresh spans wait for it.
+RUN_SPANS = 60
+RUN_PULSES = 20_000
+KEPT_LOCATORS = 3
+IDLE_S = 0.03
+BEAT_S = 1.0
+
+
+class Solver:
+    def __init__(self, config: CentralConfig, store: Writer) -> None:
+        self._store = store
+        self._settings = config.locate.settings()
+        self._file = StationsFile(config.stations)
+        self._stations = self._file.current()
+        self._pace = Pace(config.locate.wait_s)
+        self._locators: dict[int, Locator] = {}  # by calibration id, the most recently used last
+        self._next_span: int | None = None  # the first that the network has not reached
+        self._suspect_until = 0  # spans before this one are solved singly, to find one that failed
+        self._beat_s = -math.inf
+        self.learner = None
+        if config.locate.calibration:
+            history = read_calibration(config.locate.calibration)
+            with store.transaction():
+                spans.calibrate_from(store, history, spans.present(store, time.time_ns()))
+        elif config.locate.learn_every_s and self._settings.method == "refined":
+            self.learner = Learner(config, store)
+
+    def step(self) -> bool:
+        """Solve one run of spans. False if none is ready."""
+        if (stations := self._file.current()) is not self._stations:
+            log.info("the stations file now lists %d stations", len(stations))
+            self._stations, self._locators, self._beat_s = stations, {}, -math.inf
+        now_ns = time.time_ns()
+        query = "SELECT sent_until_ns FROM stations WHERE sent_until_ns NOTNULL AND abs(? - heard_ns) < ?"
+        live = [until_ns for (until_ns,) in self._store.db.execute(query, (now_ns, LIVE_NS))]
+        if (reached_ns := self._pace.reached_ns(live, now_ns, time.monotonic())) is not None:
+            self._next_span = reached_ns // SECOND_NS  # a span's window closes on a whole second
+        if time.monotonic() - self._beat_s >= BEAT_S:
+            self._beat_s = time.monotonic()
+            self._do_chores()
+        run = self._ready_run() if len(stations) >= spans.FEWEST_STATIONS else {}
+        if run:
+            self._solve(run, stations)
+        return bool(run)
+
+    def _do_chores(self) -> None:
+        with self._store.transaction():
+            spans.reopen_skipped(self._store, self._stations.names)
+            self._store.note_solver(self._state())
+        if self.learner and self._next_span and len(self._stations) >= spans.FEWEST_STATIONS:
+            self.learner.step(self._stations, self._next_span)
+
+    def _state(self) -> SolverState:
+        problem = self._store.lack_of_space() or self._file.problem
+        if not problem and len(self._stations) < spans.FEWEST_STATIONS:
+            problem = f"{self._file.path} lists fewer than {spans.FEWEST_STATIONS} stations"
+        end_span, solved_until_ns = self._next_span, None
+        if end_span is not None:
+            fresh = spans.waiting_run(self._store, end_span - FRESH_SPANS, end_span, 1)
+            solved_until_ns = min(fresh, default=end_span) * SECOND_NS
+        waiting = spans.count_waiting(self._store, end_span or LAST_SECOND)
+        return SolverState(time.time_ns(), "solving", solved_until_ns, waiting, problem)
+
+    def _ready_run(self) -> dict[int, int]:
+        end_span = self._next_span or 0
+        return (
+            spans.waiting_run(self._store, end_span - FRESH_SPANS, end_span, RUN_SPANS)
+            or spans.waiting_run(self._store, 0, end_span, RUN_SPANS)
+            or spans.waiting_run(self._store, end_span, LAST_SECOND + 1, RUN_SPANS, QUIET_NS)
+        )
+
+    def _solve(self, run: dict[int, int], stations: Stations) -> None:
+        store, first_span = self._store, min(run)
+        with store.snapshot():
+            expired = first_span < spans.first_solvable(store)
+            calibration_id, calibration_end = calibrations.entry_at(store.db, first_span)
+            end_span = self._affordable_end(first_span, min(max(run) + 1, calibration_end))
+            pulses = store.pulses(*window_ns(first_span, end_span), stations.names)
+            calibration = None if calibration_id in self._locators else store.calibration(first_span)
+        if expired:
+            self._give_up(first_span, run, "spans_expired")
+            return
+        try:
+            locator = (
+                Locator(stations, self._settings, calibration)
+                if calibration
+                else self._locators.pop(calibration_id)
+            )
+            self._locators = dict([*self._locators.items(), (calibration_id, locator)][-KEPT_LOCATORS:])
+            located = locator.locate(pulses, first_span, end_span)
+        except Exception:  # one bad second must not stop the network for good
+            if end_span > first_span + 1:
+                self._suspect_until = end_span
+            else:
+                log.exception("span %d could not be solved; `reprocess` can try it again", first_span)
+                self._give_up(first_span, run, "spans_failed")
+            return
+        with store.transaction():
+            changes = replace_spans(store, first_span, end_span, located, stations.names)
+            changes["spans_solved"] = end_span - first_span
+            store.count({("", name): count for name, count in changes.items()})
+            heard = np.count_nonzero(np.bincount(pulses["station"]))
+            spans.close(store, {span: run[span] for span in range(first_span, end_span)}, int(heard))
+
+    def _affordable_end(self, first_span: int, end_span: int) -> int:
+        if first_span < self._suspect_until:
+            return first_span + 1
+        self._suspect_until = count = 0
+        for second, pulses in self._store.pulses_by_second(first_span, end_span):
+            count += pulses
+            if count >= RUN_PULSES:
+                return second + 1
+        return end_span
+
+    def _give_up(self, span: int, run: dict[int, int], counter: str) -> None:
+        with self._store.transaction():
+            spans.close(self._store, {span: run[span]}, stations_heard=0)
+            self._store.count({("", counter): 1})
+
+
+def run(config: CentralConfig, beat: Callable[[], None]) -> None:
+    """Solve until the process ends, and call `beat` after each turn."""
+    with Writer(config.store_path, config.store.min_free_mb) as store:
+        warm_up()
+        solver = Solver(config, store)
+        log.info("solving")
+        while True:
+            try:
+                if not solver.step():
+                    time.sleep(IDLE_S)
+            except StoreError as error:
+                log.error("cannot store strokes, so their spans wait: %s", error)
+                time.sleep(BEAT_S)
+            beat()

@@ -1,0 +1,103 @@
+"""The spans that wait to be solved, and the reasons besides new pulses for which they are reopened."""
+
+import json
+import time
+from collections.abc import Iterable, Sequence
+
+from central.core.calibration import Calibration
+from central.store import calibrations
+from central.store.reader import Reader
+from central.store.rows import LAST_SECOND, SECOND_NS
+from central.store.writer import Writer
+
+FEWEST_STATIONS = 3  # fewer give no stroke under any settings
+SECONDS_PER_REOPENING = 5_000
+
+
+def waiting_run(
+    store: Reader, first_span: int, end_span: int, most: int, quiet_ns: int = 0
+) -> dict[int, int]:
+    """The earliest unbroken run of waiting spans in a range, each with its number of touches."""
+    rows = store.db.execute(
+        "SELECT span, touches FROM waiting_spans WHERE span >= ? AND span < ? AND abs(? - touched_ns) >= ?"
+        " ORDER BY span LIMIT ?",
+        (first_span, end_span, time.time_ns(), quiet_ns, most),
+    ).fetchall()
+    return {span: touches for index, (span, touches) in enumerate(rows) if span == rows[0][0] + index}
+
+
+def count_waiting(store: Reader, end_span: int) -> int:
+    return store.db.execute("SELECT count(*) FROM waiting_spans WHERE span < ?", (end_span,)).fetchone()[0]
+
+
+def first_solvable(store: Reader) -> int:
+    """Earlier spans have lost pulses to retention, so solving them again would only lose strokes."""
+    return store.db.execute("SELECT pulses_from_second + 1 FROM state").fetchone()[0]
+
+
+def solved_end(store: Reader) -> int:
+    """The span after the last one solved that held the pulses of enough stations."""
+    return store.db.execute("SELECT solved_end_span FROM state").fetchone()[0]
+
+
+def present(store: Reader, now_ns: int) -> int:
+    """The present span. One wrong clock cannot put it ahead: the central's and the stations' must agree."""
+    return min(solved_end(store), now_ns // SECOND_NS + 1)
+
+
+def around(seconds: Iterable[tuple[int]]) -> set[int]:
+    """The spans that may depend on the pulses of these seconds, as rows of a query."""
+    return {span for (second,) in seconds for span in (second, second + 1)}
+
+
+# The rest are steps of a transaction.
+
+
+def close(store: Writer, run: dict[int, int], stations_heard: int) -> None:
+    """These spans are solved, but for any that was touched again meanwhile."""
+    store.db.executemany("DELETE FROM waiting_spans WHERE span = ? AND touches = ?", run.items())
+    if stations_heard >= FEWEST_STATIONS:
+        store.db.execute("UPDATE state SET solved_end_span = max(solved_end_span, ?)", (max(run) + 1,))
+
+
+def calibrate_from(store: Writer, history: Sequence[Calibration], first_span: int) -> None:
+    """Put a history in force from a span on. Should a later one have been solved already, reopen it."""
+    if calibrations.splice(store.db, history, first_span, LAST_SECOND):
+        end_span = solved_end(store)
+        query = "SELECT DISTINCT second FROM pulses WHERE second >= ? AND second < ?"
+        spans = around(store.db.execute(query, (first_span - 1, end_span)))
+        store.reopen(span for span in spans if first_span <= span < end_span)
+
+
+def note_skipped(store: Writer, first_span: int, end_span: int, names: Sequence[str]) -> None:
+    """Remember that these spans were solved without the stations that `names` lacks."""
+    store.db.execute(
+        "UPDATE stations SET skipped_from_span = min(coalesce(skipped_from_span, ?1), ?1),"
+        " skipped_end_span = max(coalesce(skipped_end_span, ?2), ?2)"
+        " WHERE id NOT IN (SELECT value FROM json_each(?3))",
+        (first_span, end_span, json.dumps(list(store.places(names)))),
+    )
+
+
+def reopen_skipped(store: Writer, names: Sequence[str]) -> None:
+    """Reopen some of the spans that hold pulses of a station and were solved before it was listed."""
+    skipped = store.db.execute(
+        "SELECT id, skipped_from_span, skipped_end_span FROM stations"
+        " WHERE skipped_from_span NOTNULL AND id IN (SELECT value FROM json_each(?))",
+        (json.dumps(list(store.places(names))),),
+    )
+    allowance = SECONDS_PER_REOPENING
+    for station, first_span, end_span in skipped.fetchall():
+        seconds = store.db.execute(
+            "SELECT DISTINCT second FROM pulses WHERE second >= ? AND second < ? AND station = ?"
+            " ORDER BY second LIMIT ?",
+            (first_span - 1, end_span, station, allowance),
+        ).fetchall()
+        store.reopen(around(seconds))
+        allowance -= len(seconds)
+        rest = (None, None) if allowance else (seconds[-1][0] + 2, end_span)
+        store.db.execute(
+            "UPDATE stations SET skipped_from_span = ?, skipped_end_span = ? WHERE id = ?", (*rest, station)
+        )
+        if not allowance:
+            return
