@@ -46,7 +46,7 @@ class Child:
     def _start(self) -> None:
         self._started_s = time.monotonic()
         self._said = b""
-        # It inherits the mask. Ctrl-C and systemd signal every process, but the parent decides who stops when.
+        # It inherits the mask. Ctrl-C and systemd signal every process, but the parent sets the order.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
         try:
             self._process = subprocess.Popen(

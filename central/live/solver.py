@@ -107,17 +107,13 @@ class Solver:
             calibration_id, calibration_end = calibrations.entry_at(store.db, first_span)
             end_span = self._affordable_end(first_span, min(max(run) + 1, calibration_end))
             pulses = store.pulses(*window_ns(first_span, end_span), stations.names)
-            calibration = None if calibration_id in self._locators else store.calibration(first_span)
+            calibration = store.calibration(first_span)
         if expired:
             self._give_up(first_span, run, "spans_expired")
             return
+        locator = self._locators.pop(calibration_id, None) or Locator(stations, self._settings, calibration)
+        self._locators = dict([*self._locators.items(), (calibration_id, locator)][-KEPT_LOCATORS:])
         try:
-            locator = (
-                Locator(stations, self._settings, calibration)
-                if calibration
-                else self._locators.pop(calibration_id)
-            )
-            self._locators = dict([*self._locators.items(), (calibration_id, locator)][-KEPT_LOCATORS:])
             located = locator.locate(pulses, first_span, end_span)
         except Exception:  # one bad second must not stop the network for good
             if end_span > first_span + 1:

@@ -43,7 +43,7 @@ def restricted(history: Sequence[Calibration], first_span: int, end_span: int) -
 
 
 def splice(db: sqlite3.Connection, history: Sequence[Calibration], first_span: int, end_span: int) -> bool:
-    """Put a history in force for these spans, and leave the others as they are. False if it was so already."""
+    """Put a history in force for these spans, and leave the others as they are. True if that is a change."""
     entries = restricted(history, first_span, end_span)
     if entries == restricted(between(db, first_span, end_span), first_span, end_span):
         return False

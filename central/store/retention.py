@@ -60,7 +60,8 @@ def _drop_future(store: Writer, from_second: int) -> bool:
 def _delete_pulses(store: Writer, first_second: int, end_second: int, counter: str) -> bool:
     chosen, seconds = "WHERE second >= ? AND second < ?", (first_second, end_second)
     sizes = store.db.execute(
-        f"SELECT name, sum(length(data)) FROM pulses JOIN stations ON stations.id = station {chosen} GROUP BY 1",
+        f"SELECT name, sum(length(data)) FROM pulses JOIN stations ON stations.id = station"
+        f" {chosen} GROUP BY name",
         seconds,
     ).fetchall()
     store.count({(name, counter): size // PULSE.itemsize for name, size in sizes})

@@ -1,0 +1,122 @@
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from central.commands.options import config_option
+from central.commands.values import check_period, from_option, until_option
+from common.errors import InputError
+
+if TYPE_CHECKING:
+    from central.reprocess.job import Job
+    from central.reprocess.workers import Results
+
+
+@click.command("reprocess")
+@config_option
+@from_option
+@until_option
+@click.option(
+    "--calibration",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Solve with this file from `calibrate`. By default, with the config's, or else with what was learned.",
+)
+@click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Local processes.  [default: one for each core]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster instead, like tcp://head:8786.")
+@click.option(
+    "--slice-seconds",
+    type=click.IntRange(1),
+    default=300,
+    show_default=True,
+    help="The longest slice. Dense data is cut finer.",
+)
+def command(
+    config_path: Path,
+    start_ns: int | None,
+    end_ns: int | None,
+    calibration: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    slice_seconds: int,
+) -> None:
+    """Solve a part of the archive again, and replace its strokes all at once.
+
+    Use it after a calibration, or after correcting a station's position. It can run beside `serve`.
+    If it is interrupted, nothing has changed, and the same command carries on where it was.
+    """
+    check_period(start_ns, end_ns)
+    if workers and scheduler:
+        raise click.UsageError("Give --workers or --scheduler, not both.")
+
+    from central.calibration_file import read_calibration
+    from central.config import load
+    from central.core.spans import span_of
+    from central.core.spans import start_ns as start_of
+    from central.files.stations import read_stations
+    from central.reprocess.job import Request, resumable_job
+    from central.reprocess.workers import on_cluster, on_this_machine
+    from central.store import spans
+    from central.store.database import exclusive
+    from central.store.reader import Reader
+    from central.store.rows import clamped
+    from central.store.writer import Writer
+    from common.logs import start_logging
+    from common.timestamps import format_time
+
+    start_logging()
+    config = load(config_path)
+    calibration = calibration or config.locate.calibration
+    history = read_calibration(calibration) if calibration else None
+    first_ns, until_ns = clamped(start_ns, end_ns)
+    request = Request(
+        span_of(first_ns),
+        span_of(until_ns - 1) + 1,
+        read_stations(config.stations),
+        config.locate.settings(),
+        history,
+    )
+    if len(request.stations) < spans.FEWEST_STATIONS:
+        raise InputError(f"{config.stations}: fewer than {spans.FEWEST_STATIONS} stations can locate nothing")
+    with Reader(config.store_path) as reader:
+        kept_from_ns = reader.usage().pulses_from_ns
+    if start_ns is not None and start_ns < kept_from_ns:
+        click.echo(f"Pulses before {format_time(kept_from_ns)} are gone, so those strokes stay.", err=True)
+
+    with (
+        exclusive(config.store_path, "reprocess"),
+        Writer(config.store_path) as store,
+        resumable_job(store, request, slice_seconds) as job,
+    ):
+        if scheduler:
+            _collect(job, on_cluster(job.unsolved, job.task, scheduler))
+        else:
+            _collect(job, on_this_machine(job.unsolved, job.task, workers or os.cpu_count() or 1))
+        changes = job.put_in_place()
+
+    if not job.spans:
+        raise InputError("the store has no pulses in that period")
+    click.echo(
+        f"Solved {format_time(start_of(job.spans.start))} to {format_time(start_of(job.spans.stop))} again: "
+        + ", ".join(f"{changes[f'strokes_{how}']:,} {how}" for how in ("added", "revised", "retracted"))
+        + "."
+    )
+    if changes["spans_left"]:
+        click.echo(f"{changes['spans_left']:,} seconds got more pulses meanwhile, and are left to `serve`.")
+
+
+def _collect(job: "Job", results: "Results") -> None:
+    from contextlib import closing
+
+    from central.commands.progress import progress_bar
+
+    done = len(job.pulses) - len(job.unsolved)
+    if done:
+        click.echo(f"Resuming: {done:,} of {len(job.pulses):,} slices were solved before.", err=True)
+    with closing(results), progress_bar("Solving", len(job.pulses)) as show:
+        for first_span, located in results:
+            job.keep(first_span, located)
+            done += 1
+            show(done)

@@ -1,0 +1,123 @@
+"""Where slices are solved: here, in local processes, or on a Dask cluster. Workers never see the store."""
+
+import logging
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from importlib.metadata import version
+from multiprocessing.connection import wait as wait_for_any
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.locator import Locator, warm_up
+from central.core.model import Located
+from common.errors import InputError
+
+log = logging.getLogger(__name__)
+
+RELEASE = version("sferinet")
+TASKS_PER_WORKER = 2  # one in hand and one waiting, which bounds the memory
+MOST_RESTARTS = 3  # in a row, with no slice solved between them
+CONNECT_TIMEOUT_S = 10
+LOOK_AROUND_S = 5.0
+
+_kept = threading.local()
+
+
+class Task(NamedTuple):
+    release: str
+    setup: bytes  # the pickled arguments of a Locator
+    pulses: np.ndarray
+    first_span: int
+    end_span: int
+
+
+Results = Generator[tuple[int, Located], None, None]  # slices, by their first span, as they finish
+TaskOf = Callable[[int], Task]
+
+
+def solve(task: Task) -> Located:
+    if task.release != RELEASE:
+        raise InputError(
+            f"a worker has Sferinet {RELEASE}, and this machine {task.release}; install the same"
+        )
+    if getattr(_kept, "setup", None) != task.setup:
+        _kept.locator, _kept.setup = Locator(*pickle.loads(task.setup)), task.setup
+    return _kept.locator.locate(task.pulses, task.first_span, task.end_span)
+
+
+def on_this_machine(slices: Sequence[int], task_of: TaskOf, workers: int) -> Results:
+    if slices:
+        warm_up()  # once, or each worker would compile for itself
+    if workers == 1 or len(slices) <= 1:
+        yield from ((first_span, solve(task_of(first_span))) for first_span in slices)
+        return
+    left, restarts = dict.fromkeys(slices), 0
+    while left:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
+        try:
+            for first_span, located in _share_out(pool, list(left), task_of, lambda: workers):
+                del left[first_span]
+                restarts = 0
+                yield first_span, located
+        except BrokenProcessPool:
+            restarts += 1
+            if restarts > MOST_RESTARTS:
+                raise InputError("workers keep dying; if memory is short, try fewer --workers") from None
+            log.warning("a worker died; its slice is solved again")
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent
+
+    def await_its_end() -> None:
+        wait_for_any([parent.sentinel])
+        os._exit(1)
+
+    threading.Thread(target=await_its_end, daemon=True).start()
+
+
+def on_cluster(slices: Sequence[int], task_of: TaskOf, scheduler: str) -> Results:
+    """The scheduler itself hands a dead worker's slices to the others."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'sferinet[cluster]'") from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+
+    def threads() -> int:
+        if not (count := sum(client.nthreads().values())):
+            log.warning("the cluster has no workers; waiting for one")
+        return max(1, count)
+
+    with client:
+        try:
+            yield from _share_out(client.get_executor(pure=False), slices, task_of, threads)
+        except KilledWorker as error:
+            raise InputError(f"a slice keeps killing workers; are they short of memory? {error}") from error
+
+
+def _share_out(pool: Executor, slices: Sequence[int], task_of: TaskOf, workers: Callable[[], int]) -> Results:
+    unsent = list(reversed(slices))
+    sent: dict[Future[Located], int] = {}
+    while unsent or sent:
+        room = TASKS_PER_WORKER * workers()
+        while unsent and len(sent) < room:
+            first_span = unsent.pop()
+            sent[pool.submit(solve, task_of(first_span))] = first_span
+        for future in wait(sent, LOOK_AROUND_S, FIRST_COMPLETED).done:
+            yield sent.pop(future), future.result()
