@@ -42,16 +42,16 @@ def read_config(path: Path, kind: type[Config]) -> Config:
             raise InputError(f"version: expected {VERSION}")
         if version > VERSION:
             raise InputError(f"is of version {version}, and this Sferinet reads {VERSION}; upgrade Sferinet")
-        _check_keys(table, type_info(kind), "")
+        _check_keys(table, root := type_info(kind), "", root)
         config = msgspec.convert(table, kind, dec_hook=_path)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
     except RecursionError as error:
         raise InputError(f"{path}: nested too deeply") from error
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: {_in_plain_words(error)}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
     return _anchored(config, path.absolute().parent)
 
 
@@ -62,14 +62,17 @@ def toml_string(text: object) -> str:
 def _path(kind: type, value: object) -> Path:
     if not isinstance(value, str) or not value or "\0" in value:
         raise ValueError("Expected a path in quotes")
-    return Path(value)
+    try:
+        return Path(value).expanduser()
+    except RuntimeError:
+        raise ValueError(f"{Path(value).parts[0]} is no user's home") from None
 
 
 def _alternatives(expected: Type) -> tuple[Type, ...]:
     return getattr(expected, "types", (expected,))
 
 
-def _check_keys(value: object, expected: Type, key: str) -> None:
+def _check_keys(value: object, expected: Type, key: str, root: Type) -> None:
     """Refuse what msgspec would let through or explain poorly: unknown keys, wrong choices, nan and inf."""
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{key}: expected a number, got {value}")
@@ -79,16 +82,27 @@ def _check_keys(value: object, expected: Type, key: str) -> None:
     for kind in _alternatives(expected):
         if isinstance(value, list) and hasattr(kind, "item_type"):
             for index, item in enumerate(value):
-                _check_keys(item, kind.item_type, f"{key}[{index}]")
+                _check_keys(item, kind.item_type, f"{key}[{index}]", root)
         elif isinstance(value, dict) and isinstance(kind, StructType):
-            known = {field.encode_name: field.type for field in kind.fields}
+            known = _keys(kind)
             for name, item in value.items():
                 inner = f"{key}.{name}" if key else name
                 if name not in known:
-                    close = difflib.get_close_matches(name.lower(), known, n=1)
-                    hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
-                    raise InputError(f"unknown key {inner!r}; {hint}")
-                _check_keys(item, known[name], inner)
+                    raise InputError(f"unknown key {inner!r}; {_hint(name, known, _keys(root))}")
+                _check_keys(item, known[name], inner, root)
+
+
+def _keys(kind: Type) -> dict[str, Type]:
+    return {field.encode_name: field.type for field in getattr(kind, "fields", ())}
+
+
+def _hint(name: str, known: dict[str, Type], top: dict[str, Type]) -> str:
+    if name in top or name == "version":
+        return "it belongs at the top, above the first [section]"
+    if homes := [f"[{section}]" for section, kind in top.items() if name in _keys(kind)]:
+        return f"it belongs under {' or '.join(homes)}"
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    return f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
 
 
 def _in_plain_words(error: msgspec.ValidationError) -> str:
@@ -102,7 +116,7 @@ def _in_plain_words(error: msgspec.ValidationError) -> str:
 
 def _anchored(value: Any, folder: Path) -> Any:
     if isinstance(value, Path):
-        return folder / value.expanduser()
+        return folder / value
     if isinstance(value, list | tuple):
         return type(value)(_anchored(item, folder) for item in value)
     if isinstance(value, msgspec.Struct):

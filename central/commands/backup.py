@@ -11,7 +11,7 @@ from central.commands.options import config_option
 def command(config_path: Path, folder: Path) -> None:
     """Copy the store, the keys, the stations file and the config into the new FOLDER.
 
-    The central may keep running: the copy is of one moment. It holds the secret key, so only you can read it.
+    The central may keep running: the copy is of one moment. It holds the secret key, and is private.
     """
     from central.config import load
     from central.store.backup import back_up
@@ -22,6 +22,4 @@ def command(config_path: Path, folder: Path) -> None:
     copy = back_up(config.store_path, files, folder)
     with Reader(copy) as reader:
         (strokes,) = reader.db.execute("SELECT count(*) FROM strokes WHERE NOT retracted").fetchone()
-    click.echo(
-        f"Backed up to {folder}: {strokes:,} strokes and their pulses, in {copy.stat().st_size / 1e6:,.1f} MB."
-    )
+    click.echo(f"Backed up to {folder}: {strokes:,} strokes, {copy.stat().st_size / 1e6:,.1f} MB.")

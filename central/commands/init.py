@@ -34,7 +34,7 @@ def command(config_path: Path, state_dir: Path | None, stations: Path | None) ->
     if config_path.exists():
         raise InputError(f"{config_path}: this exists already; edit it, or remove it to start afresh")
     if stations:
-        read_stations(stations)
+        read_stations(stations, may_be_empty=True)
     folder = config_path.resolve().parent
 
     def written(path: Path | None, default: str) -> str:

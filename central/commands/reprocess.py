@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @click.option(
     "--calibration",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Solve with this file from `calibrate`. By default, with the config's, or else with what was learned.",
+    help="A file from `calibrate`.  [default: the config's, or else what was learned at the time]",
 )
 @click.option(
     "--workers", type=click.IntRange(1, 1024), help="Local processes.  [default: one for each core]"
@@ -110,13 +110,13 @@ def command(
 def _collect(job: "Job", results: "Results") -> None:
     from contextlib import closing
 
-    from central.commands.progress import progress_bar
+    from central.commands.progress import showing_progress
 
     done = len(job.pulses) - len(job.unsolved)
     if done:
         click.echo(f"Resuming: {done:,} of {len(job.pulses):,} slices were solved before.", err=True)
-    with closing(results), progress_bar("Solving", len(job.pulses)) as show:
+    solved, total = 0, sum(job.pulses[first_span] for first_span in job.unsolved)
+    with closing(results), showing_progress("Solving", "pulses") as progress:
         for first_span, located in results:
             job.keep(first_span, located)
-            done += 1
-            show(done)
+            progress(solved := solved + job.pulses[first_span], total)

@@ -23,7 +23,7 @@ class StationsFile:
         if stamp != self._stamp:
             self._stamp, self.problem = stamp, ""
             try:
-                self._stations = read_stations(self.path)
+                self._stations = read_stations(self.path, may_be_empty=True)
             except InputError as error:
                 self.problem = str(error)
             except OSError as error:

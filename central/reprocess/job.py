@@ -29,7 +29,8 @@ LOCK_WAIT_MS = 60_000
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS job (request TEXT, last_pulse_row INTEGER);
 CREATE TABLE IF NOT EXISTS slices (
-    first_span INTEGER PRIMARY KEY, end_span INTEGER, pulses INTEGER, calibration BLOB, strokes BLOB, arrivals BLOB
+    first_span INTEGER PRIMARY KEY, end_span INTEGER, pulses INTEGER,
+    calibration BLOB, strokes BLOB, arrivals BLOB  -- once it is solved
 );
 """
 
@@ -146,7 +147,8 @@ class Job:
 
     def _solved_from(self, first_span: int) -> Iterator[tuple[int, int, Calibration, Located]]:
         for first, end, calibration, strokes, arrivals in self._side.execute(
-            "SELECT first_span, end_span, calibration, strokes, arrivals FROM slices WHERE end_span > ? ORDER BY 1",
+            "SELECT first_span, end_span, calibration, strokes, arrivals FROM slices"
+            " WHERE end_span > ? ORDER BY first_span",
             (first_span,),
         ):
             located = Located(np.frombuffer(strokes, STROKE), np.frombuffer(arrivals, ARRIVAL))
