@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from central.core.locator import Locator
@@ -61,6 +62,14 @@ def wait_for(condition):
     return result
 
 
+def command(*arguments):
+    return [sys.executable, "-m", "central", *map(str, arguments)]
+
+
+def run(*arguments):
+    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=DEADLINE_S)
+
+
 def solutions(strokes):
     """What the core found, as a list that compares equal in spite of NaN."""
     return sorted(repr(row) for row in require_fields(strokes, STROKE)[STROKE_FIELDS].tolist())
@@ -112,22 +121,9 @@ class Central:
             Locator(stations, self.config.locate.settings(), in_force(history, start)).locate(
                 pulses, start, stop
             )
-            for start, stop in zip(borders, borders[1:], strict=False)
+            for start, stop in pairwise(borders)
         ]
         return Located(*map(np.concatenate, zip(*parts, strict=True))).strokes
 
-    def command(self, name, *arguments):
-        return [
-            sys.executable,
-            "-m",
-            "central",
-            name,
-            "--config",
-            str(self.config_path),
-            *map(str, arguments),
-        ]
-
     def run(self, name, *arguments):
-        return subprocess.run(
-            self.command(name, *arguments), capture_output=True, text=True, timeout=DEADLINE_S
-        )
+        return run(name, "--config", self.config_path, *arguments)

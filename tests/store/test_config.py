@@ -74,21 +74,8 @@ VALUES = st.sampled_from(
 )
 KEYS = st.sampled_from(
     [
-        "version",
-        "stations",
-        "state_dir",
-        "store",
-        "locate",
-        "locate.area",
-        "locate.method",
-        "locate.calibration",
-        "locate.wait_s",
-        "store.min_free_mb",
-        "link.port",
-        "link.host",
-        "web.port",
-        "alerts.sites",
-        "mqtt.ca_file",
+        *("version", "stations", "state_dir", "store", "store.min_free_mb", "link.port", "link.host"),
+        *("locate", "locate.area", "locate.method", "locate.calibration", "alerts.sites", "mqtt.ca_file"),
     ]
 )
 

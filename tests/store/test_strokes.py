@@ -83,6 +83,7 @@ def test_flashes_are_those_of_one_pass_whatever_the_order_of_solving(store, seed
         )
 
         stored = store.strokes()
+        stored = stored[flashes.in_order(stored)]
         leaders = flashes.group(stored)
         assert stored["flash"].tolist() == stored["id"][leaders].tolist()
         assert stored["multiplicity"].tolist() == flashes.multiplicity(leaders).tolist()
