@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from central.alerts.service import alerting
 from central.config import CentralConfig
 from central.health import assess
 from central.live.network import StationsFile
@@ -20,7 +21,11 @@ ASSESS_EVERY_S = 3.0
 
 def run(config: CentralConfig, beat: Callable[[], None]) -> None:
     stations, settings = StationsFile(config.stations), config.locate.settings()
-    with Writer(config.store_path) as store, serving(config) as url:
+    with (
+        Writer(config.store_path) as store,
+        alerting(config) as alerts,
+        serving(config, alerts.sites, alerts.counters) as url,
+    ):
         if url:
             log.info("map at %s", url)
         assessed_s = 0.0

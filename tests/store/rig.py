@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from central.core.locator import Locator
 from numpy.lib.recfunctions import require_fields
 
 from central.config import load
 from central.core.calibration import in_force
+from central.core.locator import Locator
 from central.core.model import STROKE, Located
 from central.core.spans import span_of
 from central.files.stations import read_stations

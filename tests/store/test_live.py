@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from central.calibration_file import write_calibration
-from central.core.locator import Locator
 
 from central.core.calibration import Calibration, StationCalibration
+from central.core.locator import Locator
 from central.live import solver
 from central.store import spans
 from central.store.rows import SECOND_NS

@@ -6,11 +6,11 @@ import socket
 import numpy as np
 import pytest
 from central.calibration_file import write_calibration
-from central.core.locator import Locator
 from click.testing import CliRunner
 
 from central.cli import main
 from central.core.calibration import Calibration, StationCalibration
+from central.core.locator import Locator
 from central.core.spans import start_ns
 from central.reprocess import job, workers
 from central.store.config import StoreConfig
