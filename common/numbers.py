@@ -7,7 +7,7 @@ import unicodedata
 _MISSING = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[ ',.])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d*)?")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 is about one, or about a thousand
+AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 is about one, or about a thousand
 _PART = r"\d+(?:\.\d+)?"
 _ANGLE = re.compile(
     rf"(?P<before>[nsew+-]?) ?(?P<degrees>{_PART}) ?"
@@ -32,7 +32,7 @@ def parse_number(text: str, decimal_mark: str = ".", unit: str = "") -> float:
     if text in _MISSING:
         return math.nan
     text = text.removesuffix(unit).rstrip()
-    if either := _EITHER.fullmatch(text):
+    if either := AMBIGUOUS.fullmatch(text):
         if either["mark"] != decimal_mark:
             whole, fraction = text.split(either["mark"])
             raise ValueError(f"is ambiguous: write {whole}{fraction} or {whole}{decimal_mark}{fraction}")

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from common.blocks import Block, Source
 from common.errors import InputError
-from common.numbers import parse_number, tidy
+from common.numbers import AMBIGUOUS, parse_number, tidy
 from common.text import decode, printable, report_guess
 
 log = logging.getLogger(__name__)
@@ -163,9 +163,9 @@ class Table:
             cells = _split(line, self.separator)
             for column, index in self.columns.items():
                 cell = cells[index].strip() if index < len(cells) and column != "station" else ""
-                number = re.fullmatch(r"-?(\d+)([.,])(\d+)", cell)
-                if number and (len(number[3]) != 3 or number[1] == "0" or column.endswith("itude")):
-                    return number[2]
+                number = re.fullmatch(r"-?\d+([.,])\d+", cell)
+                if number and (column in ("latitude", "longitude") or not AMBIGUOUS.fullmatch(cell)):
+                    return number[1]
         commas = self.separator == ";" and any(re.search(r"\d,\d", line) for line in lines)
         return "," if commas else "."
 

@@ -69,8 +69,10 @@ def _is_plausible(word: str, page: str) -> bool:
         return False
     scripts = {unicodedata.name(letter, "?").split()[0] for letter in word}
     if scripts == {"LATIN"}:
-        return 2 * sum(map(str.isascii, word)) >= len(word) - 1
-    return len(scripts) == 1
+        return sum(map(str.isascii, word)) >= max(1, len(word) // 2)
+    # No language has letters of both these sets; Kazakh read as Windows-1251 does.
+    mixed = all(set(word.lower()) & set(letters) for letters in ("ђѓљњќћџјѕ", "йыэюяєї"))
+    return len(scripts) == 1 and not mixed
 
 
 def decode(data: bytes) -> str:

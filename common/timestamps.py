@@ -36,8 +36,8 @@ def parse_time(text: str) -> int:
 
 
 def parse_time_ns(text: str) -> int:
-    """Unix nanoseconds."""
-    text = text.strip()
+    """Unix nanoseconds, bare or guarded from a spreadsheet as ="123" or '123."""
+    text = text.strip().lstrip("='").strip('"')
     if not _DECIMAL.fullmatch(text):
         hint = "; name a column of ISO 8601 times 'time'" if ISO_TIME.fullmatch(text) else ""
         raise ValueError(f"is not a number of nanoseconds{hint}")

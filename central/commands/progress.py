@@ -1,9 +1,9 @@
 """Progress of a long run, on standard error. A short run shows none."""
 
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from time import monotonic
 from typing import TypeVar
 
 Page = TypeVar("Page", bound=Sized)
@@ -21,13 +21,13 @@ def showing_progress(doing: str, unit: str = "") -> Iterator[Callable[[int, int 
     A terminal gets one line that is redrawn and finally cleared; a log gets a line now and then.
     """
     redraw = sys.stderr.isatty()
-    started_s = time.monotonic()
+    started_s = monotonic()
     due_s = started_s + (QUIET_S if redraw else LOG_EVERY_S)
     drawn = False
 
     def show(done: int, total: int | None) -> None:
         nonlocal due_s, drawn
-        if (now_s := time.monotonic()) < due_s:
+        if (now_s := monotonic()) < due_s:
             return
         due_s, drawn = now_s + (REDRAW_S if redraw else LOG_EVERY_S), redraw
         state = f"{done:,} {unit}"

@@ -55,6 +55,7 @@ class Cells:
             quoted = (text[starts] == _QUOTE) & (text[ends - 1] == _QUOTE) & (ends - starts >= 2)
             _require(2 * np.count_nonzero(quoted) == data.count(b'"'))
             starts, ends = starts + quoted, ends - quoted
+        _require(table.separator != " " or (ends > starts).all())  # a run of spaces is one separator
         _require(not ((b"#" in data or b"`" in data) and re.search(rb"(?m)^\s*(#\D|`)", data)))
         self._starts, self._lengths = starts.reshape(self.count, -1), (ends - starts).reshape(self.count, -1)
 

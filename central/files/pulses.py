@@ -1,5 +1,6 @@
 """Reading pulse files."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -63,7 +64,7 @@ class _Parser:
     def __init__(self, stations: Stations) -> None:
         self.rows = 0
         self.unlisted: Counter[str] = Counter()
-        self._timing_error_ns = stations.timing_error_ns
+        self._timing_error_ns = stations.timing_error_ns.min(initial=np.inf)
         self._find = lru_cache(1 << 15)(Roster(stations.names).find)
         self._name = lru_cache(1 << 15)(lambda cell: decode(cell).strip())
 
@@ -76,10 +77,9 @@ class _Parser:
                 pulses, names = _parse_rows(table, block)
             self.rows += len(pulses)
             pulses = self._listed(pulses, names)
-            # A station that is declared this coarse may well have such round times.
-            rounding.add(block, pulses["time_ns"][~(self._timing_error_ns >= 2_500)[pulses["station"]]])
+            rounding.add(block, pulses["time_ns"])
             yield pulses
-        rounding.check(table)
+        rounding.check(table, self._timing_error_ns)
 
     def _parse_at_once(self, table: Table, block: Block) -> tuple[np.ndarray, list[str]]:
         cells = Cells(table, block.data)
@@ -98,7 +98,7 @@ class _Parser:
         stations = np.array([_UNLISTED if found is None else found for found in map(self._find, names)], int)
         counts = np.bincount(pulses["station"], minlength=len(names))
         for index in np.flatnonzero(stations == _UNLISTED):
-            name = printable(names[index])
+            name = printable(unicodedata.normalize("NFC", names[index]))
             room = name in self.unlisted or len(self.unlisted) < MOST_UNLISTED_NAMES
             self.unlisted[name if room else OTHER_NAMES] += int(counts[index])
         pulses["station"] = stations[pulses["station"]]
@@ -134,8 +134,11 @@ class _Rounding:
             self._count += len(times_ns)
             self._example = self._example or f"line {block.first_line} and on"
 
-    def check(self, table: Table) -> None:
+    def check(self, table: Table, timing_error_ns: float) -> None:
+        """Stations that are all declared coarse enough may well have such round times."""
         step_ns = 10 ** (len(str(self._step_ns)) - len(str(self._step_ns).rstrip("0")))
+        if step_ns <= 4 * timing_error_ns:
+            return
         # A few very round times are more likely typed than rounded.
         if step_ns >= 10_000 and self._count >= (4 if step_ns == 10_000 else 12):
             raise InputError(

@@ -1,5 +1,6 @@
 """Reading the stations file."""
 
+import re
 import unicodedata
 from pathlib import Path
 
@@ -56,6 +57,7 @@ def read_stations(path: Path | str, may_be_empty: bool = False) -> Stations:
 
 def _name(table: Table, row: Row) -> str:
     name = " ".join(unicodedata.normalize("NFC", row.cells["station"]).strip("\0").split())
+    name = re.sub(r"^'(?=[-=+@#`'])", "", name)  # the guard that `text_cell` adds
     if not folded(name):
         raise table.error(row.line, "station is empty")
     if len(name) > LONGEST_NAME:
