@@ -7,7 +7,7 @@ from pathlib import Path
 from central.core.model import Stations
 from central.files import columns
 from central.files.roster import folded
-from common.blocks import open_source
+from common.blocks import Source, open_source
 from common.errors import InputError
 from common.numbers import parse_latitude, parse_longitude
 from common.tables import Row, Table
@@ -21,7 +21,7 @@ _OPTIONAL = {
     "altitude_m": (-500, 10_000, "m"),
     "timing_error_ns": (0.001, 1e6, "ns"),
     "delay_ns": (-1e7, 1e7, "ns"),
-    "gain_ka": (-1e9, 1e9, "ka"),
+    "gain_ka": (1e-12, 1e12, "ka"),
 }
 _SPELLINGS = {
     **columns.STATION,
@@ -31,12 +31,16 @@ _SPELLINGS = {
 }
 
 
+def stations_table(source: Source) -> Table:
+    return Table(source, _SPELLINGS, [["station"], ["latitude"], ["longitude"]])
+
+
 def read_stations(path: Path | str, may_be_empty: bool = False) -> Stations:
     names: list[str] = []
     lines: dict[str, int] = {}
     values: dict[str, list[float]] = {column: [] for column in ("latitude_deg", "longitude_deg", *_OPTIONAL)}
     with open_source(path) as source:
-        table = Table(source, _SPELLINGS, [["station"], ["latitude"], ["longitude"]])
+        table = stations_table(source)
         for row in table.rows():
             name = _name(table, row)
             if (first := lines.setdefault(folded(name), row.line)) != row.line:

@@ -4,7 +4,7 @@ import codecs
 import tempfile
 from pathlib import Path
 
-from central.files.stations import _SPELLINGS, read_stations
+from central.files.stations import read_stations, stations_table
 from common import text
 from common.blocks import open_source
 from common.errors import InputError
@@ -20,10 +20,7 @@ def listed_positions(path: Path) -> dict[str, tuple[float, float]]:
     """Latitude and longitude by name. A new network has no file, or only a header."""
     if not path.exists() or not path.stat().st_size:
         return {}
-    with open_source(path) as source:
-        if next(Table(source, _SPELLINGS, [["station"], ["latitude"], ["longitude"]]).rows(), None) is None:
-            return {}
-    stations = read_stations(path)
+    stations = read_stations(path, may_be_empty=True)
     return dict(
         zip(stations.names, zip(stations.latitude_deg, stations.longitude_deg, strict=True), strict=True)
     )
@@ -36,7 +33,7 @@ def add_station(path: Path, name: str, place: Place) -> list[str]:
         draft = Path(folder) / path.name
         draft.write_bytes(data)
         with open_source(draft) as source:
-            table = Table(source, _SPELLINGS, [["station"], ["latitude"], ["longitude"]])
+            table = stations_table(source)
         data = _append(data, _row(table, name, place))
         draft.write_bytes(data)
         try:
