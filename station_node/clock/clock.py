@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from station_node.clock.edges import MIN_WRAP_S, Heard, between_ns, train, wrap_s
-from station_node.clock.track import SECOND_NS, Log, Track
+from station_node.clock.edges import MIN_WRAP_S, Heard, Log, between_ns, of_kind, train, wrap_s
+from station_node.clock.track import SECOND_NS, Track
 from station_node.events import Break, Edge, Epoch, NoFix, Records, Tally
 
 LONE_EDGE_REACH_S = 3  # after a longer gap the gate is too wide to trust one edge
@@ -129,21 +129,19 @@ class Clock:
             self._close(track, log, edge, 1, between_ns(track.latest.event, edge.event))
 
     def _close(self, track: Track, log: Log, edge: Heard[Edge], seconds: int, length_ns: float) -> None:
-        self._tally.rejected_edges += sum(isinstance(heard.event, Edge) for heard in log)
+        self._tally.rejected_edges += len(of_kind(log, Edge))
         track.close(log, edge, seconds, length_ns)
 
     def _end_track(self, before: Heard[Edge] | None) -> Log:
         """Give up the count and the log before an edge. Returns the rest of the log."""
         log, rest = self._take(before)
-        self._tally.rejected_edges += sum(isinstance(heard.event, Edge) for heard in log)
+        self._tally.rejected_edges += len(of_kind(log, Edge))
         if self.track:
             self.track.coast(log + rest[:1], self._reach_s)
             self.ready.append(self.track.release(last=True))
             self.track = None
         else:
-            self._tally.withheld += sum(
-                len(heard.event) for heard in log if isinstance(heard.event, np.ndarray)
-            )
+            self._tally.withheld += sum(len(batch.event) for batch in of_kind(log, np.ndarray))
         return rest
 
     def _note(self, heard: Heard) -> None:

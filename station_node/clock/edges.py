@@ -1,11 +1,10 @@
 """Counter arithmetic, and finding a train of PPS edges among strays."""
 
+import math
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
-from station_node.events import TICK_BITS, Edge, Floats, Records
+from station_node.events import TICK_BITS, Edge
 
 MAX_OFFSET = 2e-3  # of the counter from its nominal rate: far beyond any crystal
 MAX_UNEVEN_NS = 1000  # between two successive seconds of a train, besides three ticks
@@ -19,6 +18,13 @@ class Heard(NamedTuple, Generic[Event]):
     rough_s: float  # a coarse clock that never stamps: the host's, or a count of the GPS's seconds
 
 
+Log = list[Heard]
+
+
+def of_kind(log: Log, kind: type) -> Log:
+    return [heard for heard in log if isinstance(heard.event, kind)]
+
+
 def wrap_ticks(edge: Edge) -> int:
     return 1 << min(edge.bits, TICK_BITS)
 
@@ -30,17 +36,9 @@ def wrap_s(edge: Edge) -> float:
 def between_ns(first: Edge, second: Edge, wraps: int = 0) -> float:
     """Counter time from one edge forward to another; NaN if they are of different counters."""
     if (first.nominal_hz, first.bits) != (second.nominal_hz, second.bits):
-        return np.nan
+        return math.nan
     ticks = (second.ticks - first.ticks) % wrap_ticks(first) + wraps * wrap_ticks(first)
     return ticks * 10**9 / first.nominal_hz
-
-
-def since_ns(edge: Edge, triggers: Records, near_s: float) -> Floats:
-    """Signed counter time from an edge to each trigger, unwrapped to lie nearest to `near_s`."""
-    wrap = wrap_ticks(edge)
-    lowest = round(near_s * edge.nominal_hz) - wrap // 2
-    ticks = (triggers["ticks"] - (edge.ticks + lowest) % wrap) % wrap + lowest
-    return ticks * (1e9 / edge.nominal_hz)
 
 
 def train(strays: Sequence[Heard[Edge]]) -> tuple[Heard[Edge], Heard[Edge]] | None:
