@@ -84,19 +84,21 @@ class Ingest:
         accepted = self._gather()
         if not accepted:
             return
+        refusal = text = ""
         try:
             commit([delivery for _, _, delivery in accepted])
         except (InputError, sqlite3.Error, OSError) as error:
             log.error("cannot store pulses, so the stations keep them: %s", error)
-            self._store_problem = f"the central cannot store pulses: {error}"
+            refusal = "not_stored"
+            text = self._store_problem = f"the central cannot store pulses: {error}"
         else:
+            # A store that is short of space may still take heartbeats.
             if self._store_problem and any(delivery.batches for _, _, delivery in accepted):
                 log.info("pulses are being stored again")
-            self._store_problem = ""
-        refusal = "not_stored" if self._store_problem else ""
+                self._store_problem = ""
         for peer, serial, delivery in accepted:
             self._count(refusal or "messages", delivery.station)
-            self._reply(peer, Reply(serial, refusal, self._store_problem))
+            self._reply(peer, Reply(serial, refusal, text))
 
     def _gather(self) -> list[tuple[bytes, int, Delivery]]:
         """ZeroMQ takes the connections in turn, so a flood cannot crowd out the others."""
