@@ -91,7 +91,7 @@ class Connection:
                 )
             if self.route.secret_key:
                 raise LinkError(
-                    f"{address} broke off the handshake: either it has enrolled no station yet, "
-                    "or its key is not the one given to `station-node enrol`"
+                    f"{address} broke off the handshake: its key is not the one given to "
+                    "`station-node enrol`, it has enrolled no station yet, or it is down behind a tunnel"
                 )
             raise LinkError(f"{address} broke off the handshake: if it uses keys, run `station-node enrol`")

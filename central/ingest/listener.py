@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 # ZeroMQ cuts a connection at this size without saying whose it was. Up to it, we refuse by name.
 CUT_OFF_BYTES = 8 * wire.MAX_MESSAGE_BYTES
 QUEUED_MESSAGES = 16  # for each connection; a station has at most five unanswered
+DOOR_EVENTS = 1000  # at a time, so that callers cannot starve those who are in
 HANDSHAKE_MS = 20_000
 FAILED_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
@@ -63,10 +64,11 @@ class Listener:
         )
 
     def wait(self, timeout_s: float) -> None:
-        """Return when a message may be waiting, having dealt with whoever is at the door."""
-        ready, _, _ = zmq.select([self.socket, self._doorman, self._monitor], [], [], timeout_s)
+        zmq.select([self.socket, self._doorman, self._monitor], [], [], timeout_s)
+
+    def answer_door(self) -> None:
         for source, handle in ((self._doorman, self._check_key), (self._monitor, self._note_event)):
-            for _ in range(1000 if source in ready else 0):
+            for _ in range(DOOR_EVENTS):
                 if not source.poll(0):
                     break
                 handle()

@@ -78,9 +78,9 @@ class Ingest:
 
     def step(self, commit: Callable[[list[Delivery]], None], timeout_s: float) -> None:
         """Give all that is waiting to `commit`, which must make it durable or raise."""
-        self._follow_keys()
         self._listener.wait(timeout_s)
         self._follow_keys()
+        self._listener.answer_door()
         accepted = self._gather()
         if not accepted:
             return
