@@ -2,17 +2,18 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
 Fault = Literal["clock", "position", "noise"]
+Amount = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
 
 
-class StationCalibration(msgspec.Struct, frozen=True):
-    delay_ns: float = 0.0  # on top of the delay in the stations file
-    scatter_ns: float | None = None  # one sigma at short range; None until it is learned
-    arrivals: float = 0.0  # how much evidence stands behind the two
+class StationCalibration(msgspec.Struct, frozen=True, omit_defaults=True):
+    delay_ns: Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)] = 0.0  # added to the given delay
+    scatter_ns: Amount | None = None  # one sigma at short range; None until it is learned
+    arrivals: Amount = 0.0  # how much evidence stands behind the scatter
     fault: Fault | None = None  # a station with a fault is left out
     diagnosis: str = ""  # the fault in plain words
 
@@ -21,9 +22,10 @@ class Calibration(msgspec.Struct, frozen=True):
     """The default value is "nothing learned yet"."""
 
     from_span: int = 0
-    speed_of_light_share: float = 1.0
-    scatter_ns_per_1000_km: float | None = None  # in quadrature with a station's own; None until learned
-    tail: float = 0.0  # 1 / degrees of freedom of the Student's t that timing errors follow; 0 is Gaussian
+    speed_of_light_share: Annotated[float, msgspec.Meta(ge=0.9, le=1.1)] = 1.0
+    scatter_ns_per_1000_km: Amount | None = None  # in quadrature with a station's own
+    # 1 / degrees of freedom of the Student's t that timing errors follow; 0 is Gaussian.
+    tail: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
     stations: dict[str, StationCalibration] = {}
 
 

@@ -1,0 +1,40 @@
+"""The calibration file: a history of calibrations, as versioned JSON."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+
+from central.core.calibration import Calibration
+from central.files.output import replacing
+from common.errors import InputError
+from common.text import read_text
+
+VERSION = 1
+MAX_BYTES = 500_000_000
+
+
+class _Header(msgspec.Struct):
+    sferinet_calibration: int  # the format's version
+
+
+class _File(_Header):
+    history: list[Calibration]
+
+
+def read_calibration(path: Path) -> list[Calibration]:
+    text = read_text(path, MAX_BYTES)
+    try:
+        version = msgspec.json.decode(text, type=_Header).sferinet_calibration
+        if version > VERSION:
+            raise InputError(f"{path}: calibration format {version} is newer than this release: upgrade Sferinet")
+        history = msgspec.json.decode(text, type=_File).history
+    except msgspec.DecodeError as error:
+        raise InputError(f"{path}: not a file from `central-node calibrate`: {error}") from error
+    return sorted(history, key=lambda calibration: calibration.from_span)
+
+
+def write_calibration(path: Path | None, history: Sequence[Calibration]) -> None:
+    """None is standard output."""
+    with replacing(path) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(_File(VERSION, list(history)))) + b"\n")

@@ -1,0 +1,106 @@
+"""Finding stations that should hear the located strokes and do not, and saying why."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from central.core.calibration import StationCalibration
+from central.core.geodesy import degrees_of, distances_m, points_at, points_of
+from central.core.learning.probe import SECOND_NS, Probe, best_offset_ns, best_place
+from central.core.locator import Found, Locator
+from central.core.model import Floats
+
+MAX_PATHS = 1_000_000  # strokes times stations looked at
+MAX_PROBED_STROKES = 150
+MAX_SUSPECTS = 16  # at a time, the worst first; stations already left out are always looked at again
+SUSPECT_SHARE = 0.6  # of the strokes that an average station would join from there
+MIN_EXPECTED = 15.0
+MAX_DELAY_NS = 100_000  # no cable or filter is slower; more is a fault of the clock
+TOLERANCE_SIGMA = 4.0
+
+
+def _beats(hits: int, chance: float) -> bool:
+    """Beyond luck, even as the best of a hundred thousand tries."""
+    return hits > chance + 6 * math.sqrt(chance) + 7
+
+
+def _clock_error(offset_ns: float) -> str:
+    direction = "ahead" if offset_ns > 0 else "behind"
+    seconds = round(offset_ns / SECOND_NS)
+    if seconds and abs(offset_ns - seconds * SECOND_NS) < MAX_DELAY_NS:
+        return f"{abs(seconds)} s {direction}"
+    return f"{abs(offset_ns) / 1e6:.3f} ms {direction}"
+
+
+def _diagnose(probe: Probe, listed: Floats, expected: float, known: StationCalibration) -> StationCalibration:
+    due_ns = probe.due_ns(listed[None])[0]
+    chance = probe.chance_hits(due_ns)
+    as_is = int(probe.hits(due_ns + known.delay_ns).sum())
+    working = as_is > chance + 3 * math.sqrt(chance) + 0.05 * expected
+    sound = replace(known, fault=None, diagnosis="")
+    if as_is > chance + SUSPECT_SHARE * expected:
+        return sound
+    offset_ns = best_offset_ns(probe, due_ns)
+    shifted = int(probe.hits(due_ns + offset_ns).sum())
+    if shifted < chance + SUSPECT_SHARE * expected:
+        place = best_place(probe, listed)
+        moved = int(probe.hits(probe.due_ns(place[None])[0]).sum())
+        if _beats(moved, chance) and moved > 1.5 * max(shifted, as_is) + 5:
+            latitude, longitude = degrees_of(probe.model.earth, place)
+            off_km = distances_m(probe.model.earth, place[None], listed[None]).item() / 1e3
+            where = f"{latitude:.2f}, {longitude:.2f}, which is {off_km:,.0f} km from where it is listed"
+            return StationCalibration(fault="position", diagnosis=f"its pulses fit a station near {where}")
+    if _beats(shifted, chance) and abs(offset_ns) > MAX_DELAY_NS:
+        if working:  # its wrong pulses are mere noise, and its right ones are worth having
+            return replace(sound, diagnosis=f"its clock was {_clock_error(offset_ns)} for a part of the time")
+        return replace(known, fault="clock", diagnosis=f"its clock is {_clock_error(offset_ns)}")
+    if _beats(shifted, chance) and shifted > 1.5 * as_is:
+        return replace(sound, delay_ns=round(offset_ns, 1))
+    if working:
+        return sound
+    if expected >= 2 * MIN_EXPECTED and known.fault is None:
+        why = f"its pulses match the {expected:.0f} strokes that it should have heard no better than noise"
+        return replace(known, fault="noise", diagnosis=why)
+    return known
+
+
+def _chance_to_hear(range_m: Floats, heard: np.ndarray, listening: np.ndarray) -> Floats:
+    """For each stroke and station: how often this network's stations join a stroke at that range."""
+    ring = np.sqrt(range_m / 20e3).astype(np.int64)
+    size = int(ring.max()) + 1
+    joined, asked = np.bincount(ring[heard], minlength=size), np.bincount(ring[:, listening].ravel(), minlength=size)
+    return (joined / (asked + 1))[ring]
+
+
+def review(
+    locator: Locator, found: Found, pulses: np.ndarray, known: list[StationCalibration]
+) -> list[StationCalibration]:
+    """Set and clear faults, and find delays too large for a station to join strokes at all."""
+    model, rows = locator.model, locator.rows
+    stride = 1 + len(found.strokes) * len(rows) // MAX_PATHS
+    strokes, stroke = found.strokes[::stride], found.stroke_of_pulse()
+    points, places = points_at(model.earth, strokes["latitude_deg"], strokes["longitude_deg"]), points_of(rows)
+    range_m = distances_m(model.earth, points, places)
+    heard = np.zeros(range_m.shape, bool)
+    heard[stroke[stroke % stride == 0] // stride, found.pulses["station"][stroke % stride == 0]] = True
+    chance = _chance_to_hear(range_m, heard, rows["listening"])
+    expected, joined = chance.sum(axis=0), heard.sum(axis=0)
+    sent = np.bincount(pulses["station"], minlength=len(rows))
+    testable = (expected >= MIN_EXPECTED) & (sent >= MIN_EXPECTED)
+    missed = np.minimum(expected, sent) - joined
+    suspect = testable & rows["listening"] & (joined < SUSPECT_SHARE * np.minimum(expected, sent))
+    worst = sorted(np.flatnonzero(suspect), key=lambda index: -missed[index] / (joined[index] + 5))[:MAX_SUSPECTS]
+    reviewed = [entry if entry.fault else replace(entry, diagnosis="") for entry in known]
+    origin_ns = pulses["time_ns"][0]
+    for index in [*worst, *np.flatnonzero(testable & ~rows["listening"])]:
+        likely = np.flatnonzero(chance[:, index] > chance[:, index].max() / 3)
+        likely = likely[:: 1 + len(likely) // MAX_PROBED_STROKES]
+        given_ns = np.nan_to_num(locator.stations.delay_ns[index])
+        pulse_ns = pulses["time_ns"][pulses["station"] == index] - origin_ns - given_ns
+        sigma_m = np.sqrt(rows["variance_m2"][index] + (model.scatter_per_m * range_m[likely, index]) ** 2)
+        stroke_ns = (strokes["time_ns"][likely] - origin_ns).astype(float)
+        probe = Probe(model, pulse_ns, stroke_ns, points[likely], TOLERANCE_SIGMA * sigma_m / model.m_per_ns)
+        could_hear = min(chance[likely, index].sum(), sent[index] * len(likely) / len(found.strokes))
+        reviewed[index] = _diagnose(probe, places[index], could_hear, known[index])
+    return reviewed
