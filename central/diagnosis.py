@@ -12,7 +12,7 @@ from common.wire import Position, Status
 SILENT_S = 15  # a station sends a heartbeat each second
 CLOCK_TOLERANCE_S = 60  # between a station's time and the central's; covers a holdover and a slow link
 DEAF_S = 86_400  # a working antenna hears some distant stroke or some noise every day
-MISPLACED_M = 150  # half a microsecond of travel, and far more than a GPS survey's error
+MISPLACED_M = 150  # half a microsecond of travel
 LARGE_BACKLOG_PULSES = 10_000  # some are always in flight
 ENOUGH_STROKES = 50  # to judge a station's part in them
 OUTLYING = 4  # times the network's median scatter
@@ -121,7 +121,11 @@ def diagnose(network: Sequence[Evidence], now_ns: int, central_skew_s: float) ->
 def _faults(station: Evidence, now_ns: int, central_skew_s: float) -> Iterator[Finding]:
     report, lag_s = station.report, station.lag_s
     holding = report is not None and report.lock == "holdover"
-    if (report and report.lock not in _GPS_STATES) or (lag_s is None and not holding):
+    if report and not report.port_open:
+        yield Finding(
+            "fault", "Cannot read its digitizer. Check the cable and the port.", _sentence(report.reason)
+        )
+    elif (report and report.lock not in _GPS_STATES) or (lag_s is None and not holding):
         yield Finding(
             "fault", "No GPS lock, so it cannot time pulses.", _sentence(report.reason if report else "")
         )
@@ -142,7 +146,9 @@ def _warnings(station: Evidence) -> Iterator[Finding]:
     if report := station.report:
         if report.lock == "holdover":
             yield Finding("warning", "GPS is in holdover.", _sentence(report.reason))
-        if report.position and (off_m := distance_m(report.position, station.position)) > MISPLACED_M:
+        surveyed = report.position
+        off_m = distance_m(surveyed, station.position) if surveyed else 0
+        if surveyed and off_m > MISPLACED_M + 3 * (surveyed.error_m or 0):
             detail = f"The two are {off_m:,.0f} m apart."
             yield Finding("warning", "Its GPS disagrees with its listed position.", detail)
         for warning in report.warnings:

@@ -74,30 +74,31 @@ class Events:
         yield b"retry: %d\n\n" % RETRY_MS
         health_due = 0.0
         while not self.stopping:
-            news, behind = b"", False
+            news, waiting = b"", 0
             with suppress(Unavailable):  # the health event tells of it
-                news, place, behind = await self._read_on(place)
+                news, place, waiting = await self._read_on(place)
             if time.monotonic() >= health_due:
-                news += _event("health", documents.health_document(await self.source.verdict()), place or "")
+                health = documents.health_document(await self.source.verdict())
+                news += _event("health", health | {"changes_waiting": waiting}, place or "")
                 health_due = time.monotonic() + HEALTH_EVERY_S
             if news:
                 yield news
-            await asyncio.sleep(0 if behind else POLL_S)
+            await asyncio.sleep(0 if waiting else POLL_S)
 
-    async def _read_on(self, place: str | None) -> tuple[bytes, str, bool]:
-        """The next events, the place after them, and whether more are waiting."""
+    async def _read_on(self, place: str | None) -> tuple[bytes, str, int]:
+        """The next events, the place after them, and how many changes are still waiting."""
         store_id, last = await self.source.head()
         if place is None or place == event_id(store_id, last):
-            return b"", event_id(store_id, last), False
+            return b"", event_id(store_id, last), 0
         known = re.fullmatch(rf"{store_id}-([0-9]{{1,18}})", place)
         # The shared head may be a moment old, and a place from a search be newer.
         if known and int(known[1]) > last:
             last = await self.source.live.ask(Reader.last_change)
         if not known or int(known[1]) > last:
-            return _event("reset", {}, event_id(store_id, last)), event_id(store_id, last), False
+            return _event("reset", {}, event_id(store_id, last)), event_id(store_id, last), 0
         after = int(known[1])
         news, reached = await self.source.live.ask(lambda reader: self._shared_changes(reader, after, last))
-        return news, event_id(store_id, reached), reached < last
+        return news, event_id(store_id, reached), max(0, last - reached)
 
     def _changes(self, reader: Reader, after: int, last: int) -> tuple[bytes, int]:
         changed, store_id = reader.changes(after, CHANGES_AT_ONCE), reader.store_id()

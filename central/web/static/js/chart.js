@@ -68,7 +68,8 @@ export function paintChart(canvas, range, rate, gaps, playback) {
   context.fillRect(x(timeMs - trailMs), 0, x(timeMs) - x(timeMs - trailMs), bottom);
   for (const gap of gaps) if (x(gap.endMs) > 0) hatch(context, x(gap.startMs), x(gap.endMs), bottom, gap);
 
-  const shown = rate ? bars(rate, Math.ceil((4 * rate.counts.length) / width)) : [];
+  const all = rate ? bars(rate, Math.ceil((4 * (range.endMs - range.startMs)) / rate.step_ms / width)) : [];
+  const shown = all.filter((bar) => bar.endMs > range.startMs);
   const ceiling = roundUp(Math.max(1, ...shown.map((bar) => bar.perMinute)));
   for (const { startMs, endMs, perMinute } of shown) {
     const age = Math.max(0, timeMs - (startMs + endMs) / 2) / trailMs;

@@ -15,11 +15,12 @@ function facts(pairs) {
 function residualTable(stroke, stations) {
   const byName = new Map(stations.map((station) => [station.name, station]));
   const widestNs = Math.max(1000, ...stroke.arrivals.map((arrival) => Math.abs(arrival.residual_ns)));
-  const rows = stroke.arrivals.map(({ station, residual_ns }) => {
+  const awayM = ({ station }) => (byName.has(station) ? course(stroke, byName.get(station)).distanceM : null);
+  const rows = [...stroke.arrivals].sort((a, b) => awayM(a) - awayM(b)).map(({ station, residual_ns }) => {
     const share = (50 * residual_ns) / widestNs;
     const bar = element("i", "");
     Object.assign(bar.style, { left: `${50 + Math.min(0, share)}%`, width: `${Math.abs(share)}%` });
-    const away = byName.has(station) ? format.distance(course(stroke, byName.get(station)).distanceM) : format.UNKNOWN;
+    const away = known(awayM({ station }), format.distance);
     const cells = [station, away, element("div", "residual", bar), format.signedMicroseconds(residual_ns)];
     return element("tr", "", ...cells.map((cell) => element("td", "", cell)));
   });

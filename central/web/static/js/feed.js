@@ -2,6 +2,7 @@
 
 const SILENCE_MS = 8000; // the central sends its health every two seconds
 const RETRY_MS = 2000;
+const FARTHEST_BEHIND = 5000; // changes; past this, loading afresh is quicker than reading on
 const REQUEST_TIMEOUT_MS = 60000;
 
 export async function getJson(path, parameters) {
@@ -56,6 +57,11 @@ export class Feed {
   }
 
   #heard(health) {
+    if (health.changes_waiting > FARTHEST_BEHIND) {
+      this.#source.close();
+      this.state = "connecting";
+      return this.#open();
+    }
     const reopened = this.state !== "open";
     const skewMs = toMs(health.time_ns) - Date.now();
     if (Math.abs(skewMs - this.#skewMs) > 1000) this.#skewMs = skewMs; // less than that is the network's jitter

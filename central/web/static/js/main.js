@@ -68,8 +68,8 @@ function show() {
   next.dueMs = Infinity;
   showWithin(playback.playing ? REPLAY_FRAME_MS : IDLE_FRAME_MS - (feed.nowMs() % IDLE_FRAME_MS));
   if (feed.state === "open") playback.tick();
-  timeline.show();
   showSummary(settings.title, feed, playback, timeline.outages);
+  timeline.show();
   followStorm();
   for (const layer of map.strokeLayers) layer.refresh();
 }

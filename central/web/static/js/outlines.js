@@ -4,7 +4,7 @@ import { getJson } from "./feed.js";
 import { nearLongitude, worldX, worldY } from "./geo.js";
 
 const DETAILED_FROM_ZOOM = 4;
-const COLOURS = { land: "#131b2b", water: "#060a13", coast: "#2c3c59", river: "#172942", border: "#41506d" };
+const COLOURS = { land: "#151e30", water: "#0a1120", coast: "#34476a", river: "#1f3555", border: "#41506d" };
 
 /** Projected once, with longitudes made continuous: Chukotka and Fiji lie across the date line. */
 function project(coordinates) {

@@ -16,8 +16,8 @@ const SHAPES = {
 class Labels {
   #taken = [];
 
-  constructor(context) {
-    this.context = context;
+  constructor(context, view) {
+    Object.assign(this, { context, view });
     Object.assign(context, { textBaseline: "middle", lineJoin: "round" });
   }
 
@@ -29,6 +29,8 @@ class Labels {
   write(text, x, y, { gap, room, halo }) {
     const { width, fontBoundingBoxAscent: half } = this.context.measureText(text);
     const free = (left) =>
+      left > 0 &&
+      left + width < this.view.width &&
       this.#taken.every(([l, t, r, b]) => left - room > r || left + width + room < l || y - half - room > b || y + half + room < t);
     const left = [x + gap, x - gap - width].find(free);
     if (left === undefined) return false;
@@ -52,7 +54,8 @@ function paintSite(context, view, labels, site) {
   paintArea(context, view.path(outline), themed(SITE_TONES[site.state]), site.state === "near" ? 0.2 : 0.06);
   const [x, y] = view.point(site);
   context.font = font(0.75, 550);
-  labels.write(site.name, x, y, { gap: y - view.point(outline[0])[1] + 6, room: 0, halo: true });
+  const radius = y - view.point(outline[0])[1];
+  labels.write(site.name, x, y, { gap: radius < 5 * remPx() ? radius + 6 : 0, room: 0, halo: true });
 }
 
 function paintChosen(context, view, stroke, stations) {
@@ -102,7 +105,7 @@ function paintTowns(context, view, labels, towns) {
 /** `places` holds towns, stations, sites, the chosen stroke, and whether the states are stale. */
 export function placePainter(places) {
   return (context, view) => {
-    const labels = new Labels(context);
+    const labels = new Labels(context, view);
     if (places.chosen) paintChosen(context, view, places.chosen, places.stations);
     paintStations(context, view, labels, places);
     for (const site of places.sites) paintSite(context, view, labels, site);

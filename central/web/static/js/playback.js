@@ -72,7 +72,10 @@ export class Playback {
   tick() {
     const elapsedMs = Math.min(1000, performance.now() - this.#tickedMs);
     this.#tickedMs = performance.now();
-    if (this.playing && this.ready) this.seek(this.replayMs + (elapsedMs * this.trailMs) / TRAIL_PLAYS_IN_MS);
+    const stepMs = this.playing && this.ready ? (elapsedMs * this.trailMs) / TRAIL_PLAYS_IN_MS : 0;
+    this.seek(stepMs ? Math.min(this.replayMs + stepMs, this.#held.endMs) : this.replayMs);
+    // A replay that is left standing must not collect the live strokes for ever.
+    if (!this.live && this.#held?.endMs === Infinity) this.#held.endMs = this.nowMs();
     if (this.#missed) return;
     if (!this.ready) this.#load(this.timeMs - this.trailMs - CLOCK_SLACK_MS, this.live ? Infinity : this.replayMs, false);
     else if (this.live) this.#trim();

@@ -19,11 +19,12 @@ export class StormMap {
   constructor(playback, places, tileUrl) {
     Object.assign(this, { playback, places });
     const options = { zoomControl: false, attributionControl: false, zoomSnap: 0.25, maxZoom: 18, wheelPxPerZoomLevel: 90 };
-    const map = (this.leaflet = L.map("map", options).setView([25, 0], 2));
+    const map = (this.leaflet = L.map("map", options));
     // One copy of the world always fills the width, so each thing is drawn once.
     const limitZoom = () => map.setMinZoom(Math.ceil(4 * Math.log2(Math.max(256, map.getSize().x) / 256)) / 4);
     map.on("resize", limitZoom);
     limitZoom();
+    map.setView([25, 0], map.getMinZoom());
     byId("scale").append(L.control.scale({ imperial: false }).addTo(map).getContainer());
     byId("zoom-in").addEventListener("click", () => map.zoomIn());
     byId("zoom-out").addEventListener("click", () => map.zoomOut());

@@ -86,13 +86,12 @@ export function glowPainter(playback) {
     }
     const scratch = new Float32Array(heat.length);
     for (let pass = 0; pass < 2 * passes; pass++) blur(heat, scratch, pass % 2 ? width : 1);
-    const half = 0.3 + strokes.length / 8000; // the heat at which the glow has half of its full strength
+    const peak = heat.reduce((a, b) => Math.max(a, b), 0.5); // the floor keeps a lone stroke's glow faint
     const pixels = new Uint32Array(image.data.buffer);
     for (let y = 0; y < image.height; y++) {
       for (let x = 0; x < image.width; x++) {
-        const value = heat[(y + margin) * width + x + margin];
-        const level = value / (value + half);
-        const [red, green, blue, alpha] = [200 + 55 * level, 70 + 80 * level, 170 - 120 * level, 125 * level ** 0.75];
+        const level = Math.sqrt(heat[(y + margin) * width + x + margin] / peak);
+        const [red, green, blue, alpha] = [170 + 85 * level, 50 + 70 * level, 235 - 150 * level, 150 * level];
         pixels[y * image.width + x] = red | (green << 8) | (blue << 16) | (alpha << 24);
       }
     }

@@ -18,10 +18,11 @@ function verdict(feed, playback, outages) {
   if (!playback.ready && playback.failed) {
     return { state: "lost", label: "No data", title: "The strokes could not be loaded", text: `${NOT_CALM} Trying again…` };
   }
-  if (!playback.ready) return { state: "connecting", label: "Loading" };
+  if (!playback.ready || !(playback.live || outages)) return { state: "connecting", label: "Loading" };
   if (playback.live) return { state: "live", label: "Live" };
-  if (outages?.some(({ startMs, endMs }) => startMs <= playback.timeMs && playback.timeMs < endMs)) {
-    return { state: "blind", label: "Replay", title: "The network was not locating at this time", text: NOT_CALM };
+  if (outages.some(({ startMs, endMs }) => startMs <= playback.timeMs && playback.timeMs < endMs)) {
+    const text = `Only what stations delivered later is shown. ${NOT_CALM}`;
+    return { state: "blind", label: "Replay", title: "The network was not locating at this time", text };
   }
   return { state: "replay", label: "Replay" };
 }
@@ -35,13 +36,15 @@ function remark(playback, outages, { strokes, timeMs, trailMs }) {
   if (!outages) return ["", false];
   const overlapMs = ({ startMs, endMs }) => Math.max(0, Math.min(endMs, timeMs) - Math.max(startMs, timeMs - trailMs));
   const blindMs = outages.reduce((sum, outage) => sum + overlapMs(outage), 0);
-  if (blindMs > 0) return [`The network was locating for ${duration((trailMs - blindMs) / 1000)} of these ${trail}.`, true];
+  if (blindMs > trailMs / 2) return [`Locating for only ${duration((trailMs - blindMs) / 1000)} of these ${trail}.`, true];
+  if (blindMs >= 1000) return [`Could not locate for ${duration(blindMs / 1000)} of these ${trail}.`, true];
   return [strokes.length ? "" : `No lightning located in ${trail}.`, false];
 }
 
 export function showSummary(name, feed, playback, outages) {
   const { state, label, title, text } = verdict(feed, playback, outages);
   document.body.dataset.state = state;
+  document.body.classList.toggle("replaying", !playback.live);
   setText("state", label);
   byId("banner").hidden = !title;
   setText("banner-title", title ?? "");

@@ -19,7 +19,7 @@ export class Timeline {
   #waiting = false;
 
   constructor(playback, feed, onChange) {
-    Object.assign(this, { playback, feed });
+    Object.assign(this, { playback, feed, onChange });
     const act = (control, event, action) =>
       control.addEventListener(event, () => {
         action();
@@ -47,11 +47,15 @@ export class Timeline {
     return { startMs: endMs - this.#spanMs, endMs };
   }
 
-  /** The times at which the network could not locate, as far as the chart reaches. Null until known. */
+  /** The times at which the network could not locate. Null until they are known for all that the map shows. */
   get outages() {
-    const { timeMs } = this.playback;
-    if (!this.#rate || timeMs < this.#rate.start_ms || timeMs > this.#rate.known_until_ms + this.#spanMs) return null;
+    const { timeMs, trailMs } = this.playback;
+    if (!this.#rate || timeMs - trailMs < this.#rate.start_ms || this.#overdue(timeMs)) return null;
     return this.#rate.outages.map(([startMs, endMs]) => ({ startMs, endMs }));
+  }
+
+  #overdue(timeMs) {
+    return timeMs - this.#rate.known_until_ms > Math.max(this.#rate.step_ms, 4 * SHORTEST_REFRESH_MS);
   }
 
   reload() {
@@ -62,8 +66,8 @@ export class Timeline {
   #togglePlay() {
     const { playback } = this;
     if (playback.live) {
-      const firstBar = Math.max(0, this.#rate?.counts.findIndex(Boolean) ?? 0);
-      playback.seek(this.#range.startMs + (firstBar * this.#spanMs) / BARS);
+      const firstMs = this.#rate ? this.#rate.start_ms + this.#rate.counts.findIndex(Boolean) * this.#rate.step_ms : 0;
+      playback.seek(Math.max(this.#range.startMs, firstMs));
     }
     playback.playing = !playback.playing;
   }
@@ -86,27 +90,29 @@ export class Timeline {
 
   async #refresh() {
     const stepMs = this.#spanMs / BARS;
-    const startMs = Math.max(0, Math.floor(this.#range.startMs / stepMs) * stepMs);
+    const { trailMs } = this.playback; // a replay at the chart's left edge shows this much from before it
+    const startMs = Math.max(0, Math.floor((this.#range.startMs - trailMs) / stepMs) * stepMs);
+    const bars = BARS + trailMs / stepMs + 1;
     const wanted = `${startMs} ${stepMs} ${Math.floor(performance.now() / Math.max(SHORTEST_REFRESH_MS, stepMs / 10))}`;
     if (wanted === this.#asked || this.#waiting || this.feed.state !== "open") return;
     [this.#asked, this.#waiting] = [wanted, true];
     try {
-      this.#rate = await getJson("page/rate", { start: iso(startMs), step_s: stepMs / 1000, bars: BARS + 1 });
+      this.#rate = await getJson("page/rate", { start: iso(startMs), step_s: stepMs / 1000, bars });
     } catch (error) {
       console.warn(error.message); // the chart hatches what it does not know
     }
     this.#waiting = false;
+    this.onChange();
   }
 
   #gaps() {
     const { startMs, endMs } = this.#range;
     const unknown = { colour: themed("muted"), label: "no data" };
     if (!this.#rate) return [{ startMs, endMs, ...unknown }];
-    const { outages, known_until_ms, began_ms, step_ms } = this.#rate;
+    const { outages, known_until_ms, began_ms } = this.#rate;
     const outage = { colour: themed("fault"), label: "could not locate" };
     const gaps = outages.map(([from, to]) => ({ startMs: from, endMs: to, ...(to <= began_ms ? unknown : outage) }));
-    const overdue = endMs - known_until_ms > Math.max(step_ms, 4 * SHORTEST_REFRESH_MS);
-    if (overdue || (this.feed.state === "lost" && this.playback.live)) gaps.push({ startMs: known_until_ms, endMs, ...unknown });
+    if (this.#overdue(endMs) || (this.feed.state === "lost" && this.playback.live)) gaps.push({ startMs: known_until_ms, endMs, ...unknown });
     return gaps;
   }
 

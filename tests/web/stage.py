@@ -1,0 +1,160 @@
+"""A real store and web server, with the stations and the solver played by the test."""
+
+import json
+import shutil
+import threading
+import time
+import urllib.error
+import urllib.request
+from contextlib import ExitStack, contextmanager
+
+import msgspec
+import numpy as np
+
+from central.config import load
+from central.core.model import ARRIVAL, STROKE, Located
+from central.core.spans import span_of
+from central.store.rows import SolverState
+from central.store.strokes import replace_spans
+from central.store.writer import Heard, Writer
+from central.web.server import serving
+from common import paper
+from common.wire import Status
+
+SECOND_NS = 10**9
+MINUTE_NS = 60 * SECOND_NS
+LOCKED = Status("locked", satellites=9, uptime_s=600)
+DEADLINE_S = 60
+
+
+def until(condition):
+    deadline = time.monotonic() + DEADLINE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return found
+
+
+def heard(name, report=LOCKED, lag_s=1, backlog=0):
+    sent_until_ns = None if lag_s is None else time.time_ns() - round(lag_s * SECOND_NS)
+    return Heard(name, sent_until_ns, msgspec.json.encode(report), backlog)
+
+
+class Stage:
+    def __init__(self, folder, places=None, config=""):
+        self.places = paper.stations() if places is None else places
+        self.names = list(self.places)
+        rows = ['"{}",{},{}\n'.format(name.replace('"', '""'), *at) for name, at in self.places.items()]
+        (folder / "stations.csv").write_text("station,latitude,longitude\n" + "".join(rows), "utf-8")
+        self.config_path = folder / "central.toml"
+        self.config_path.write_text(f"version = 1\n[web]\nport = 0\n{config}", "utf-8")
+        self.config = load(self.config_path)
+        self.store = Writer(self.config.store_path)
+        self.store.db.execute("PRAGMA synchronous = OFF")
+        self.manner = {name: {} for name in self.names}  # arguments of `heard`, for each that is online
+        self.sites = []
+        self._lock = threading.RLock()
+        self._serving = ExitStack()
+
+    def beat(self):
+        """What a running central notes each second."""
+        with self._lock:
+            now_ns = time.time_ns()
+            self.store.add([], [heard(name, **manner) for name, manner in list(self.manner.items())])
+            self.store.note_solver(SolverState(now_ns, "solving", now_ns - SECOND_NS))
+
+    def silence(self, *names, for_s=600):
+        with self._lock:
+            for name in names:
+                del self.manner[name]
+                change = "UPDATE stations SET heard_ns = ? WHERE name = ?"
+                self.store.db.execute(change, (time.time_ns() - for_s * SECOND_NS, name))
+
+    def was_locating(self, from_minutes_ago, to_minutes_ago=-60):
+        now_ns = time.time_ns()
+        period = [now_ns - round(minutes * MINUTE_NS) for minutes in (from_minutes_ago, to_minutes_ago)]
+        with self._lock:
+            self.store.db.execute("INSERT INTO locating VALUES (?, ?)", period)
+
+    def strike(self, time_ns, latitude_deg, longitude_deg, residual_ns=(120, -340, 55, 870, -15)):
+        """Makes these the strokes of the seconds that they cover. The same time again is a revision."""
+        strokes = np.zeros(np.size(time_ns), STROKE)
+        used = np.shape(residual_ns)[-1]
+        values = {"time_ns": time_ns, "latitude_deg": latitude_deg, "longitude_deg": longitude_deg}
+        values |= {"semi_major_m": 432.1, "semi_minor_m": 123.4, "ellipse_azimuth_deg": 63.21, "rms_ns": 425}
+        values |= {"gap_deg": 171.3, "stations": used, "strength": np.nan, "peak_current_ka": np.nan}
+        for field, value in values.items():
+            strokes[field] = value
+        strokes["span"] = span_of(strokes["time_ns"])
+        arrivals = np.zeros((len(strokes), used), ARRIVAL)
+        arrivals["station"] = np.arange(used)
+        arrivals["time_ns"] = strokes["time_ns"][:, None] + 1_234_567 - 1000 * np.arange(used)
+        arrivals["residual_ns"] = residual_ns
+        self._replace(strokes["span"].min(), strokes["span"].max(), Located(strokes, arrivals.ravel()))
+
+    def retract(self, time_ns):
+        self._replace(span_of(time_ns), span_of(time_ns), Located(np.zeros(0, STROKE), np.zeros(0, ARRIVAL)))
+
+    def _replace(self, first_span, last_span, located):
+        with self._lock, self.store.transaction():
+            replace_spans(self.store, int(first_span), int(last_span) + 1, located, self.names)
+
+    def start_server(self):
+        """After a stop, on the same port as before."""
+        self.url = self._serving.enter_context(serving(self.config, sites=lambda: self.sites))
+        web = msgspec.structs.replace(self.config.web, port=int(self.url.rstrip("/").rpartition(":")[2]))
+        self.config = msgspec.structs.replace(self.config, web=web)
+
+    def stop_server(self):
+        self._serving.close()
+
+    @contextmanager
+    def running(self):
+        done = threading.Event()
+
+        def keep_beating():
+            while not done.wait(0.5):
+                self.beat()
+
+        self.beat()
+        beating = threading.Thread(target=keep_beating)
+        beating.start()
+        try:
+            self.start_server()
+            yield self
+        finally:
+            done.set()
+            beating.join()
+            self.stop_server()
+            self.store.close()
+
+    def open(self, path, method="GET", **headers):
+        """The response, whatever its status."""
+        request = urllib.request.Request(self.url + path, headers=headers, method=method)
+        try:
+            return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+                request, timeout=DEADLINE_S
+            )
+        except urllib.error.HTTPError as refusal:
+            return refusal
+
+    def get(self, path, status=200):
+        with self.open(path) as response:
+            assert response.status == status, response.read()
+            return json.load(response)
+
+
+def chromium_path():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-proxy-server"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium_path(), args=flags) as browser,
+    ):
+        yield browser

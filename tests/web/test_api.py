@@ -1,0 +1,218 @@
+import time
+from urllib.parse import quote
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from prometheus_client.parser import text_string_to_metric_families
+
+from central.files.formats import COLUMNS
+from central.web import parameters, source
+from central.web.page import outages
+from central.web.server import serving
+from common.errors import InputError
+from common.wire import Status
+from tests.web.stage import MINUTE_NS, SECOND_NS, Stage, until
+
+NOON_NS = 1_782_907_200_123_456_789  # 2026-07-01T12:00:00.123456789Z
+THAT_DAY = "start=2026-07-01&end=2026-07-02"
+
+
+@pytest.fixture(scope="module")
+def storm(tmp_path_factory):
+    """A hundred strokes in pairs that share a time, along a line across the date line."""
+    stage = Stage(tmp_path_factory.mktemp("storm"))
+    steps = np.arange(100)
+    stage.strike(NOON_NS + steps // 2 * SECOND_NS, -17, (175.05 + steps / 10 + 180) % 360 - 180)
+    with stage.running():
+        yield stage
+
+
+def test_a_stroke_keeps_its_nanoseconds_and_has_the_exports_columns(storm):
+    stroke = storm.get(f"api/v1/strokes?{THAT_DAY}")["strokes"][0]
+    assert (stroke["time_ns"], stroke["time"]) == ("1782907200123456789", "2026-07-01T12:00:00.123456789Z")
+    assert set(stroke) == {"id", "revision", *COLUMNS}
+    assert (stroke["latitude"], stroke["semi_major_m"], stroke["peak_current_ka"]) == (-17, 432.1, None)
+    alone = storm.get(f"api/v1/strokes/{stroke['id']}")
+    assert alone.pop("arrivals")[0] == {
+        "station": "Almaty",
+        "time_ns": str(NOON_NS + 1_234_567),
+        "residual_ns": 120,
+    }
+    assert alone == stroke
+
+
+@pytest.mark.parametrize("query", [THAT_DAY, "end=2026-07-01T12:30Z"])
+def test_pages_give_each_stroke_once_even_when_they_split_equal_times(storm, query):
+    ids, cursor = [], ""
+    while cursor is not None:
+        page = storm.get(f"api/v1/strokes?{query}&limit=7" + (cursor and f"&cursor={cursor}"))
+        assert 0 < len(page["strokes"]) <= 7
+        ids += [stroke["id"] for stroke in page["strokes"]]
+        cursor = page["next_cursor"]
+    assert ids == list(range(1, 101))
+
+
+@pytest.mark.parametrize(
+    ("query", "count"),
+    [
+        (f"{THAT_DAY}&bbox=179,-20,-179,-10", 20),
+        (f"{THAT_DAY}&bbox=179,-20,181,-10", 20),
+        (f"{THAT_DAY}&bbox=-179,-20,179,-10", 80),
+        (f"{THAT_DAY}&bbox=-200,-90,200,90", 100),
+        (f"{THAT_DAY}&bbox=170,0,190,10", 0),
+        (f"start={NOON_NS}&end={NOON_NS + 1}", 2),
+        (f"start={NOON_NS + 1}&end={NOON_NS + SECOND_NS}", 0),
+        ("start=1782907200&end=1782907210", 20),
+        ("start=2026-07-01T17:00:00+05:00&end=2026-07-01T17:00:05%2B05:00", 10),
+    ],
+)
+def test_strokes_are_found_by_time_and_box(storm, query, count):
+    assert len(storm.get(f"api/v1/strokes?{query}")["strokes"]) == count
+
+
+def test_without_times_the_last_hour_is_given_and_its_strokes_make_flashes(stage):
+    now_ns = time.time_ns()
+    stage.strike(now_ns - 61 * MINUTE_NS, 45, 75)
+    stage.strike(now_ns - MINUTE_NS + np.array([0, 60, 120, 150]) * 10**6, [45, 45.01, 45, 47], 75)
+    assert [stroke["flash"] for stroke in stage.get("api/v1/strokes")["strokes"]] == [2, 2, 2, 5]
+    flashes = stage.get("api/v1/flashes")["flashes"]
+    assert [(flash["id"], flash["multiplicity"]) for flash in flashes] == [(2, 3), (5, 1)]
+    assert len(stage.get("api/v1/flashes?bbox=74,46,76,48")["flashes"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("limit=10001", "limit: '10001' is not a whole number from 1 to 10000"),
+        ("limit=0", "limit:"),
+        ("limit=1&limit=2", "second value"),
+        ("box=1,2,3,4", "'box' is not a parameter"),
+        ("bbox=1,2,3", "not four numbers"),
+        ("bbox=nan,0,1,1", "bbox:"),
+        ("bbox=0,10,1,5", "south <= north"),
+        ("start=yesterday", "is not a time"),
+        ("start=1782907200123", "looks like milliseconds"),
+        ("start=2026-07-02&end=2026-07-01", "start is after end"),
+        (f"start={'9' * 30}", "outside the years"),
+        (f"start={'9' * 5000}", "too long"),
+        ("cursor=" + quote("1' OR '1'='1"), "next_cursor"),
+    ],
+)
+def test_a_bad_query_is_refused_by_name(storm, query, words):
+    assert words in storm.get(f"api/v1/strokes?{query}", 400)["error"]
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(st.text() | st.text("0123456789-+.,:_eETZ naif"))
+def test_any_text_is_a_parameter_or_a_stated_error(text):
+    for parse in (parameters.moment, parameters.box, parameters.cursor, parameters.whole_number(10)):
+        try:
+            found = parse(text)
+        except ValueError as error:
+            assert str(error).startswith(("is ", "looks ", "was ", "has "))
+        else:
+            assert np.isfinite(np.array(found, float)).all()
+
+
+def test_only_reading_is_offered(storm):
+    for path in (
+        "api/v1/strokes/101",
+        "api/v1/strokes/x",
+        f"api/v1/strokes/{'9' * 30}",
+        "static/%2e%2e/api.py",
+    ):
+        storm.get(path, 404)
+    for path in ("api/v1/strokes", "api/v1/events", "metrics"):
+        with storm.open(path, "POST") as response:
+            assert response.status == 405
+    assert storm.url.startswith("http://127.0.0.1:")
+
+
+def test_a_search_that_takes_too_long_is_stopped(stage, monkeypatch):
+    stage.strike(NOON_NS + np.arange(3000) * SECOND_NS, 45, 75)
+    with monkeypatch.context() as patch:
+        patch.setattr(source, "LONGEST_QUERY_S", 0)
+        assert "Ask for less time" in stage.get(f"api/v1/strokes?{THAT_DAY}&bbox=0,0,1,1", 503)["error"]
+    assert stage.get(f"api/v1/strokes?{THAT_DAY}&bbox=0,0,1,1")["strokes"] == []
+
+
+def status_of(stage, path):
+    with stage.open(path) as response:
+        return response.status
+
+
+def test_healthz_fails_while_the_network_cannot_locate(stage):
+    until(lambda: status_of(stage, "healthz") == 200)
+    stage.silence("Shu", "Taraz", "Almaty")
+    until(lambda: status_of(stage, "healthz") == 503)
+    assert stage.get("healthz", 503)["reason"] == "3 of 6 stations are working, and it takes 4."
+    assert [station["working"] for station in stage.get("api/v1/stations")["stations"]].count(True) == 3
+
+
+def test_an_unreadable_store_is_reported_without_its_path(tmp_path):
+    stage = Stage(tmp_path)
+    stage.store.close()
+    stage.config.store_path.write_bytes(b"not a database" * 100)
+    stage.start_server()
+    try:
+        assert stage.get("healthz", 503)["reason"] == "The central cannot read its store."
+        assert stage.get("api/v1/strokes", 503) == {"error": "The central cannot read its store."}
+    finally:
+        stage.stop_server()
+
+
+def test_prometheus_reads_the_metrics_whatever_a_station_is_called(start):
+    name = 'Roof "A" \\ Алматы'
+    stage = start(places={name: (45, 75), "b": (46, 75), "c": (45, 77), "d": (47, 78), "never": (48, 70)})
+    stage.silence("never")
+    stage.manner[name] = {"backlog": 42, "report": Status("locked", counters={"withheld": 3})}
+    stage.beat()
+    stage.strike(time.time_ns() - SECOND_NS, 45, 76, (500, 0, 0, 0))
+    with stage.open("metrics") as response:
+        families = text_string_to_metric_families(response.read().decode())
+    values = {
+        (sample.name.removeprefix("sferinet_"), *map(sample.labels.get, sorted(sample.labels))): sample.value
+        for family in families
+        for sample in family.samples
+    }
+    assert (values["can_locate",], values["stations_working",], values["stations_listed",]) == (1, 4, 5)
+    assert values["station_backlog_pulses", name] == 42
+    assert values["station_residual_bias_seconds", name] == 500e-9
+    assert values["station_events_total", "withheld", name] == 3
+    assert values["station_working", "never"] == 0
+    assert ("station_residual_bias_seconds", "never") not in values
+
+
+def test_outages_are_the_time_between_periods_of_locating():
+    periods = [(10 * MINUTE_NS, 20 * MINUTE_NS), (30 * MINUTE_NS, 40 * MINUTE_NS)]
+    between = [(0, 10 * MINUTE_NS), (20 * MINUTE_NS, 30 * MINUTE_NS)]
+    assert outages(periods, 0, 60 * MINUTE_NS, now_ns=40 * MINUTE_NS + SECOND_NS) == between
+    assert outages(periods, 0, 60 * MINUTE_NS, 50 * MINUTE_NS) == [*between, (40 * MINUTE_NS, 50 * MINUTE_NS)]
+    assert outages([], 5, 9, now_ns=100) == [(5, 9)]
+
+
+def test_a_taken_port_names_the_key_and_a_disabled_map_takes_none(storm):
+    with (
+        pytest.raises(InputError, match=r"Address already in use; change web\.host or web\.port"),
+        serving(storm.config),
+    ):
+        pass
+    off = msgspec.structs.replace(storm.config.web, enabled=False)
+    with serving(msgspec.structs.replace(storm.config, web=off)) as url:
+        assert url is None
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'tile_url = "tiles/{z}/{x}/{y}.png"',
+        'tile_url = "https://a.example/{key}/{z}/{x}/{y}"',
+        "blur_km = 0.001",
+    ],
+)
+def test_a_bad_setting_names_its_key(tmp_path, line):
+    with pytest.raises(InputError, match=line.split()[0]):
+        Stage(tmp_path, config=line)

@@ -1,0 +1,70 @@
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyproj import Geod
+
+from central.web.blur import snapped
+from common.wire import Position, Status
+from tests.web.stage import SECOND_NS, Stage
+
+STRUCK_NS = time.time_ns() - 3600 * SECOND_NS
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.floats(-90, 90), st.floats(-180, 180), st.sampled_from([0.1, 1, 10, 500]))
+def test_a_place_moves_to_the_centre_of_its_cell_and_stays_there(latitude, longitude, cell_km):
+    centre = snapped(latitude, longitude, cell_km)
+    assert snapped(*centre, cell_km) == centre
+    assert Geod(ellps="WGS84").inv(longitude, latitude, centre[1], centre[0])[2] < 1.1 * cell_km * 1000
+
+
+@pytest.mark.parametrize("latitude", [0, 45, 80])
+def test_cells_are_as_wide_as_promised_at_any_latitude(latitude):
+    centres = {snapped(latitude, longitude, 10) for longitude in np.linspace(-180, 180, 20_000)}
+    circle_km = 40_030 * np.cos(np.radians(latitude))
+    assert circle_km / len(centres) == pytest.approx(10, rel=0.02)
+
+
+def everything_public(folder, config, nudge):
+    """All that the routes say of a network in which whatever depends on the stations' places is nudged."""
+    folder.mkdir()
+    centres = [snapped(44 + index, 70 + index**2, 10) for index in range(5)]
+    places = {
+        f"s{index}": (north + nudge / 100, east - nudge / 100) for index, (north, east) in enumerate(centres)
+    }
+    stage = Stage(folder, places, config)
+    surveyed = Position(44.5 + nudge, 70)
+    stage.manner["s0"] = {
+        "report": Status("holdover", f"at {nudge}", position=surveyed, warnings=[f"{nudge} m off"])
+    }
+    site = {"latitude_deg": centres[0][0] + nudge / 100, "longitude_deg": centres[0][1]}
+    stage.sites = [SimpleNamespace(name="Home", radius_km=16, state="clear", **site)]
+    stage.strike(STRUCK_NS, 45, 75, np.array([120, -340, 52, 870, -13]) + nudge)
+    stage.store.db.execute(
+        "UPDATE strokes SET gap_deg = gap_deg + ?1, semi_major_m = semi_major_m + ?1,"
+        " ellipse_azimuth_deg = ellipse_azimuth_deg + ?1",
+        (nudge,),
+    )
+    with stage.running():
+        said = [stage.get("api/v1/strokes/1"), stage.get("page/places")["sites"]]
+        said += [stage.get(f"api/v1/{name}?start=2020-01-01")[name] for name in ("strokes", "flashes")]
+        for path in ("api/v1/stations", "page/places"):
+            said += [[station | {"last_heard_s": 0} for station in stage.get(path)["stations"]]]
+        with stage.open(f"api/v1/events?after={stage.store.store_id()}-0") as stream:
+            said.append(next(line for line in stream if b"latitude" in line))
+    return said
+
+
+def test_no_route_tells_apart_two_networks_in_the_same_cells(tmp_path):
+    exact, exact_moved = (everything_public(tmp_path / f"exact{nudge}", "", nudge) for nudge in (0, 1))
+    assert all(one != other for one, other in zip(exact, exact_moved, strict=True))
+    blurred, moved = (
+        everything_public(tmp_path / f"blurred{nudge}", "blur_km = 10", nudge) for nudge in (0, 1)
+    )
+    assert blurred == moved
+    arrivals = [tuple(arrival.values()) for arrival in blurred[0]["arrivals"]]
+    assert arrivals[:2] == [("s0", None, 100), ("s1", None, -300)]  # by name, though s4 was reached first

@@ -1,0 +1,193 @@
+import time
+
+import msgspec
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from central.cli import main
+from central.core.calibration import Calibration, StationCalibration
+from central.core.model import Settings
+from central.files.stations import read_stations
+from central.health import assess, recent_figures
+from central.store.rows import SolverState
+from central.store.writer import Batch
+from common.pulse import PULSE
+from common.wire import Position, Status
+from tests.web.stage import SECOND_NS, Stage, heard
+
+
+@pytest.fixture
+def network(tmp_path):
+    stage = Stage(tmp_path)
+    yield stage
+    stage.store.close()
+
+
+def look(network, settings=None, beat=True):
+    if beat:
+        network.beat()
+    now_ns = time.time_ns()
+    stations = read_stations(network.config.stations)
+    return assess(
+        network.store, stations, settings or Settings(), now_ns, recent_figures(network.store, now_ns)
+    )
+
+
+def station(health, name):
+    return next(one for one in health.stations if one.name == name)
+
+
+def send_pulses(network, name, per_s, for_s=90):
+    pulses = np.zeros(per_s * for_s, PULSE)
+    pulses["time_ns"] = time.time_ns() + 20 * SECOND_NS - np.arange(len(pulses)) * (SECOND_NS // per_s)
+    network.store.add([Batch(name, b"1", pulses)])
+
+
+def test_a_sound_network_can_locate_with_no_lightning_at_all(network):
+    health = look(network)
+    assert (health.can_locate, health.reason) == (True, "6 of 6 stations are working.")
+    assert {(one.state, one.diagnosis(), one.gps) for one in health.stations} == {("ok", "Working.", "lock")}
+
+
+def test_three_stations_are_too_few_unless_three_are_allowed(network):
+    network.beat()
+    network.silence("Shu", "Taraz", "Balkhash")
+    health = look(network)
+    assert (health.can_locate, health.reason) == (False, "3 of 6 stations are working, and it takes 4.")
+    assert station(health, "Shu").diagnosis().startswith("Silent for 10 min.")
+    assert station(health, "Shu").gps is None
+    assert look(network, Settings(three_stations=True)).can_locate
+
+
+def test_stations_on_one_roof_count_as_one(tmp_path):
+    places = {"a": (50, 179.9999), "b": (50, -179.9999), "c": (51, 178), "d": (49, 178)}
+    health = look(Stage(tmp_path, places))
+    assert not health.can_locate
+    assert "not in 4 different places" in health.reason
+
+
+@pytest.mark.parametrize(
+    ("manner", "state", "words"),
+    [
+        ({"report": Status("no_lock", "no fix"), "lag_s": None}, "fault", "cannot time pulses. No fix."),
+        ({"report": Status("no_lock", port_open=False), "lag_s": None}, "fault", "Cannot read its digitizer"),
+        ({"report": Status("holdover", "no PPS"), "lag_s": 20}, "warning", "GPS is in holdover. No PPS."),
+        ({"lag_s": 1024 * 7 * 86_400}, "fault", "Its time is 19 years behind."),
+        ({"lag_s": -7300}, "fault", "Its time is 2 h ahead."),
+        ({"backlog": 250_000}, "warning", "250,000 pulses wait"),
+        ({"report": Status("locked", uptime_s=200_000)}, "fault", "No pulse for 2 days."),
+        ({"report": Status("locked", warnings=["the disk is full"])}, "warning", "The disk is full."),
+        ({"report": Status("locked", position=Position(43.60833, 73.76139))}, "warning", "1,112 m apart"),
+        ({"report": Status("locked", position=Position(43.60833, 73.76139, error_m=500))}, "ok", "Working."),
+    ],
+)
+def test_a_station_s_trouble_is_named_and_holds_up_nobody(network, manner, state, words):
+    network.manner["Shu"] = manner
+    health = look(network)
+    assert station(health, "Shu").state == state
+    assert words in station(health, "Shu").diagnosis()
+    assert health.can_locate
+    assert sum(one.working for one in health.stations) == (5 if state == "fault" else 6)
+
+
+def test_a_station_that_the_calibration_leaves_out_is_not_working(network):
+    learned = Calibration(
+        stations={"Shu": StationCalibration(fault="position", diagnosis="25 km to the east")}
+    )
+    network.store.db.execute("INSERT INTO calibrations VALUES (1, 0, ?)", (msgspec.json.encode(learned),))
+    shu = station(look(network), "Shu")
+    assert not shu.working
+    assert "25 km" in shu.diagnosis()
+    assert shu.diagnosis(discreet=True) == "Left out: its pulses do not fit its listed position."
+
+
+def test_when_all_stations_disagree_with_the_central_it_is_the_central_s_clock(network):
+    network.manner = {name: {"lag_s": 7300} for name in network.names}
+    health = look(network)
+    assert (health.can_locate, health.reason) == (
+        False,
+        "The central's clock is 2 h ahead of the stations' GPS time.",
+    )
+    assert all(one.state == "ok" for one in health.stations)
+
+
+@pytest.mark.parametrize(
+    ("state", "beat_s_ago", "behind_s", "words"),
+    [
+        ("stopped", 0, 1, "is not running"),
+        ("starting", 20, None, "is starting"),
+        ("solving", 600, 600, "no sign of life for 10 min"),
+        ("solving", 0, 600, "10 min behind"),
+        ("solving", 0, None, "not solved anything"),
+    ],
+)
+def test_good_stations_are_not_enough_without_the_solver(network, state, beat_s_ago, behind_s, words):
+    network.beat()
+    now_ns = time.time_ns()
+    solved_ns = behind_s and now_ns - behind_s * SECOND_NS
+    network.store.note_solver(SolverState(now_ns - beat_s_ago * SECOND_NS, state, solved_ns))
+    health = look(network, beat=False)
+    assert not health.can_locate
+    assert words in health.reason
+
+
+def test_the_figures_show_a_late_a_jittery_a_flooding_and_a_deaf_station(network):
+    residuals_ns = np.random.default_rng(1).normal([0, 0, 0, 3000, 0], [200, 200, 200, 200, 4000], (600, 5))
+    network.strike(time.time_ns() - np.arange(600, 0, -1) * SECOND_NS, 45, 75, residuals_ns)
+    for name, per_s in zip(network.names, (10, 10, 1000, 10, 10), strict=False):
+        send_pulses(network, name, per_s)
+    good, _, flooding, late, jittery, deaf = look(network).stations
+    assert good.state == "ok"
+    assert (good.recent.pulses_per_s, good.recent.joined_share) == (10, 1)
+    assert good.recent.residual_scatter_ns == pytest.approx(200, rel=0.15)
+    assert "1,000 pulses a second" in flooding.diagnosis()
+    assert "3.0 µs late" in late.diagnosis()
+    assert "scatters by" in jittery.diagnosis()
+    assert deaf.diagnosis() == "Joined none of the latest strokes. Check its antenna and its threshold."
+
+
+def test_the_pulse_rate_is_right_in_a_central_s_first_minute(network):
+    send_pulses(network, "Shu", 10, for_s=50)
+    assert station(look(network), "Shu").recent.pulses_per_s == pytest.approx(10, rel=0.05)
+
+
+def test_names_match_as_in_locate_and_strangers_are_listed(network):
+    del network.manner["Shu"], network.manner["Taraz"]
+    network.store.add([], [heard("SHU"), heard("Garage")])
+    health = look(network)
+    assert station(health, "Shu").working
+    assert station(health, "Taraz").diagnosis().startswith("Never heard.")
+    assert health.unlisted == ["Garage"]
+
+
+def status(network):
+    return CliRunner().invoke(main, ["status", "--config", str(network.config_path)])
+
+
+def test_status_prints_each_station_and_exits_with_3_when_blind(tmp_path):
+    names = ["[bold red]Алматы[/]", ":smile:", "c", "d"]
+    network = Stage(tmp_path, {name: (40 + index, 70 + index**2) for index, name in enumerate(names)})
+    network.strike(time.time_ns() - 5 * SECOND_NS, 45, 75, (1500, 0, 0, 0))
+    network.manner["d"] = {"backlog": 12_345}
+    network.store.add([], counts={("d", "wrong_version"): 7})
+    network.beat()
+    result = status(network)
+    assert result.exit_code == 0
+    assert result.output.startswith("Locating. 4 of 4 stations are working.")
+    row = next(line for line in result.output.splitlines() if line.startswith(names[0]))
+    assert row.split()[-6:] == ["lock", "0.0", "100%", "+1.50", "0.00", "0"]
+    for words in (":smile:", "d: Catching up: 12,345", "7 wrong version", "Strokes: 1 in the last 15 min"):
+        assert words in result.output
+
+    network.silence("c")
+    result = status(network)
+    assert result.exit_code == 3
+    assert result.output.startswith("Cannot locate. 3 of 4")
+
+
+def test_status_before_the_first_start_says_so(network):
+    network.config.store_path.unlink()
+    result = status(network)
+    assert result.exit_code == 1
+    assert "there is no store yet" in result.output

@@ -1,0 +1,309 @@
+"""The page in a real browser. What is drawn is read back from the canvases."""
+
+import math
+import re
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import msgspec
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from common.timestamps import format_time
+from tests.web.stage import DEADLINE_S, MINUTE_NS, SECOND_NS, chromium, chromium_path, until
+
+pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH")
+expect.set_options(timeout=DEADLINE_S * 1000)
+
+WIDTH, HEIGHT = 1200, 700
+VIEW = (45, 75, 6)  # latitude, longitude, zoom
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens the page. Afterwards it must have raised no error, and asked nobody but this machine."""
+    pages, faults = [], []
+
+    def open_page(stage, view=VIEW, prepare=None, **options):
+        page = browser.new_page(**{"viewport": {"width": WIDTH, "height": HEIGHT}, **options})
+        pages.append(page)
+        page.set_default_timeout(DEADLINE_S * 1000)
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+        page.on(
+            "request", lambda asked: asked.url.startswith("http://127.0.0.1:") or faults.append(asked.url)
+        )
+        if prepare:
+            prepare(page)
+        page.goto(stage.url + ("#view={},{},{}".format(*view) if view else ""))
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert not faults
+
+
+def point(latitude, longitude, view=VIEW):
+    """Web Mercator, worked out here without the page's code."""
+    north = math.log(math.tan(math.radians(45 + latitude / 2)) / math.tan(math.radians(45 + view[0] / 2)))
+    east = math.radians((longitude - view[1] + 180) % 360 - 180)
+    radius_px = 256 * 2 ** view[2] / (2 * math.pi)
+    return WIDTH / 2 + east * radius_px, HEIGHT / 2 - north * radius_px
+
+
+def colour(page, layer, x, y):
+    """Red, green and blue, or None where nothing is drawn."""
+    script = "([id, x, y]) => [...document.getElementById(id)?.getContext('2d').getImageData(x, y, 1, 1).data ?? [0]]"
+    *rgb, alpha = page.evaluate(script, [layer, int(x), int(y)])
+    return rgb if alpha else None
+
+
+def dot(page, *place):
+    return colour(page, "dots", *point(*place))
+
+
+def shows(page, state):
+    expect(page.locator("#state")).to_have_text(state)
+
+
+def ago(minutes):
+    return time.time_ns() - round(minutes * MINUTE_NS)
+
+
+def test_strokes_appear_live_in_the_colour_of_their_age_and_follow_revisions(stage, visit):
+    stage.was_locating(600)
+    stage.strike(ago(15), 45, 73)
+    stage.strike(ago(25), 46, 73)
+    page = visit(stage)
+    shows(page, "Live")
+    old = until(lambda: dot(page, 45, 73))
+    assert not dot(page, 46, 73)
+
+    now_ns = ago(0)
+    stage.strike(now_ns, 45, 76)
+    new = until(lambda: dot(page, 45, 76))
+    assert min(new[:2]) > 220
+    assert old[1] < 100
+    expect(page.locator("#count")).to_have_text("2")
+
+    stage.strike(now_ns, 44.5, 76)
+    until(lambda: dot(page, 44.5, 76) and not dot(page, 45, 76))
+    stage.retract(now_ns)
+    until(lambda: not dot(page, 44.5, 76))
+    expect(page.locator("#count")).to_have_text("1")
+
+
+def test_a_click_shows_a_stroke_s_time_ellipse_and_residuals(stage, visit):
+    time_ns = ago(1)
+    stage.strike(time_ns, 45, 73)
+    page = visit(stage)
+    until(lambda: dot(page, 45, 73))
+    page.mouse.click(*point(45, 73))
+    details = page.locator("#details")
+    expect(details).to_contain_text(format_time(time_ns)[11:-1])
+    expect(details).to_contain_text("432 m × 123 m, along 63°")
+    expect(details.locator("tbody tr")).to_have_count(5)
+    expect(details.locator("tr", has_text="Taraz")).to_have_text("Taraz268 km+0.87 µs")
+
+    page.click("#zoom-to")
+    view = until(lambda: re.search(r"view=([\d.]+),([\d.]+),(1[\d.]+)", page.evaluate("location.hash")))
+    view = [float(number) for number in view.groups()]
+
+    def inside(azimuth_deg, distance_m):
+        north, east = (
+            distance_m / 111_195 * side(math.radians(azimuth_deg)) for side in (math.cos, math.sin)
+        )
+        return colour(page, "places", *point(45 + north, 73 + east * math.sqrt(2), view))
+
+    until(lambda: inside(63, 390) and inside(243, 390) and not inside(153, 200) and not inside(243, 480))
+    stage.retract(time_ns)
+    expect(details).to_contain_text("this was no stroke")
+
+
+def test_calm_a_blind_network_and_a_dead_feed_all_look_different(stage, visit):
+    stage.was_locating(600)
+    stage.sites = [
+        SimpleNamespace(name="Pool", latitude_deg=45, longitude_deg=75, radius_km=16, state="clear")
+    ]
+    page = visit(stage)
+    expect(page.locator("#remark")).to_have_text("No lightning located in 20 min.")
+    expect(page.locator("#rate")).to_have_text("0")
+    expect(page.locator("#sites")).to_have_text("PoolAll clear")
+    expect(page.locator("#veil")).to_be_hidden()
+
+    def warns(words):
+        expect(page.locator("#banner")).to_contain_text(words)
+        expect(page.locator("#veil")).to_be_visible()
+        expect(page.locator("#remark")).to_be_hidden()
+        expect(page.locator("#rate")).to_have_text("–")
+
+    stage.silence("Shu", "Taraz", "Almaty")
+    warns("3 of 6 stations are working")
+    stage.stop_server()
+    warns("No connection")
+    expect(page.locator("#sites")).to_have_text("PoolUnknown")
+
+    stage.strike(ago(1), 45, 73)
+    stage.manner = {name: {} for name in stage.names}
+    stage.beat()
+    stage.start_server()
+    shows(page, "Live")
+    until(lambda: dot(page, 45, 73))
+
+
+def test_a_connection_that_stays_open_but_says_nothing_is_a_dead_feed(stage, visit, monkeypatch):
+    monkeypatch.setattr("central.web.events.HEALTH_EVERY_S", 3600)
+    page = visit(stage, prepare=lambda page: page.clock.install())
+    shows(page, "Live")
+    page.evaluate(
+        "new MutationObserver(() => (window.lost ||= document.body.dataset.state === 'lost'))"
+        ".observe(document.body, {attributes: true})"
+    )
+    page.clock.run_for(9000)
+    until(lambda: page.evaluate("window.lost"))
+
+
+def test_a_screen_with_a_wrong_clock_still_shows_the_present(stage, visit):
+    stage.strike(ago(1), 45, 73)
+    page = visit(stage, prepare=lambda page: page.clock.set_system_time("2001-01-01"))
+    assert until(lambda: dot(page, 45, 73))[0] > 240
+
+
+def test_past_hours_replay_and_an_outage_then_is_not_calm_either(stage, visit):
+    stage.was_locating(600, 110)
+    stage.was_locating(90)
+    stage.strike(ago(65), 45, 73)
+    stage.strike(ago(57), 45, 76)
+    stage.strike(ago(1), 46, 76)
+    page = visit(stage)
+    until(lambda: dot(page, 46, 76))
+    chart = page.locator("#chart").bounding_box()
+
+    def scrub(minutes_ago):
+        page.mouse.click(chart["x"] + chart["width"] * (1 - minutes_ago / 120), chart["y"] + 20)
+
+    scrub(100)
+    expect(page.locator("#banner")).to_contain_text("was not locating at this time")
+    scrub(61)
+    until(lambda: dot(page, 45, 73) and not dot(page, 45, 76) and not dot(page, 46, 76))
+    shows(page, "Replay")
+    expect(page.locator("#banner")).to_be_hidden()
+    until(lambda: "at=" in page.evaluate("location.hash"))
+    page.click("#play")
+    until(lambda: dot(page, 45, 76))
+    page.click("#live")
+    until(lambda: dot(page, 46, 76) and not dot(page, 45, 76))
+    shows(page, "Live")
+
+
+def test_the_chart_has_a_bar_where_the_strokes_were(stage, visit):
+    stage.was_locating(600)
+    stage.strike(ago(60) + np.arange(240) * SECOND_NS, 45, 75)
+    page = visit(stage)
+    chart = page.locator("#chart").bounding_box()
+
+    def bars_near(minutes_ago):
+        x = chart["width"] * (1 - minutes_ago / 120)
+        return any(colour(page, "chart", x + step, chart["height"] / 2) for step in range(4))
+
+    until(lambda: bars_near(58) and not bars_near(70) and not bars_near(45))
+
+
+def test_a_network_across_the_date_line_is_one_picture(start, visit):
+    stage = start(
+        places={"a": (-18, 177), "b": (-14, -172), "c": (-21, -175), "d": (-9, 179), "e": (-16, 180)}
+    )
+    stage.strike(ago(1) + np.array([0, 1]), -19, [179.5, -179.5])
+    for view in ((-17, 179, 6), (-17, -179, 6)):
+        page = visit(stage, view)
+        places = [point(-19, longitude, view) for longitude in (179.5, -179.5)]
+        until(lambda page=page, places=places: all(colour(page, "dots", *place) for place in places))
+    until(lambda: colour(page, "outlines", *point(-17.8, 178, view)))  # Viti Levu
+    assert not colour(
+        page, "outlines", *point(-16.5, 176.5, view)
+    )  # open sea, level with the islands that are cut
+    page.click("#home")
+    page.click("#zoom-in")
+    home = until(lambda: re.search(r"view=(?!-17\.0000).*,(.*),(.*)", page.evaluate("location.hash")))
+    assert abs(float(home[1])) > 165
+    assert float(home[2]) > 4.5
+
+
+def test_on_a_phone_everything_fits_and_names_stay_text(start, visit):
+    name = "<img src=x onerror=alert(1)>" + "Ш" * 30
+    stage = start(
+        places={name: (45, 75), "b": (46, 75)}, config=f'title = "{name}"\ntile_attribution = "{name}"'
+    )
+    stage.sites = [SimpleNamespace(name=name, latitude_deg=45, longitude_deg=75, radius_km=16, state="near")]
+    page = visit(stage, None, viewport={"width": 360, "height": 680}, has_touch=True, is_mobile=True)
+    shows(page, "Blind")
+    page.tap("#network summary")
+    page.tap(f"#stations button:has-text('{name}')")
+    expect(page.locator("#details-title")).to_have_text(name)
+    for words in (
+        "Last heard",
+        "GPS",
+        "Pulse rate",
+        "Strokes joined",
+        "bias",
+        "scatter",
+        "Backlog",
+        "Working.",
+    ):
+        expect(page.locator("#details")).to_contain_text(words)
+    assert page.locator("img[src=x]").count() == 0
+    boxes = [page.locator(card).bounding_box() for card in ("#summary", "#banner", "#details", "#timeline")]
+    assert all(box["x"] >= 0 and box["x"] + box["width"] <= 360 for box in boxes)
+    edges = [edge for box in boxes for edge in (box["y"], box["y"] + box["height"])]
+    assert [0, *edges, 680] == sorted([0, *edges, 680])
+
+
+def test_tiles_are_asked_of_a_configured_server_and_outlines_stand_in_for_them(start, visit):
+    asked = []
+
+    class NoTiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), NoTiles) as tiles:
+        threading.Thread(target=tiles.serve_forever, daemon=True).start()
+        page = visit(start(config=f'tile_url = "http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png"'))
+        until(lambda: colour(page, "outlines", *point(44.5, 72)) and "/6/45/23.png" in asked)
+        tiles.shutdown()
+
+
+def test_a_screen_that_nobody_touches_reloads_when_the_central_has_changed(stage, visit):
+    page = visit(stage)
+    shows(page, "Live")
+    stage.stop_server()
+    web = msgspec.structs.replace(stage.config.web, title="Steppe")
+    stage.config = msgspec.structs.replace(stage.config, web=web)
+    stage.start_server()
+    expect(page.locator("#title")).to_have_text("Steppe")
+
+
+def test_what_the_page_holds_stays_bounded(stage, visit):
+    page = visit(stage)
+    held = page.evaluate(
+        """async () => {
+          const { Strokes } = await import("./static/js/strokes.js");
+          const strokes = new Strokes();
+          for (let id = 0; id < 150000; id++) strokes.put(id, id, 45, 75);
+          const completeFrom = strokes.trim(0);
+          const crowded = strokes.between(0, Infinity).length;
+          strokes.trim(149990);
+          return [completeFrom, crowded, strokes.between(0, Infinity).length, strokes.remove(149989)];
+        }"""
+    )
+    assert held == [50_000, 100_000, 10, False]
