@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from station_node.config import StationConfig
+from station_node.config import PositionConfig
+from station_node.events import Tally
 from station_node.pipeline import Pipeline
 
 RECENT_S = 60.0
-HOST_DISAGREES_S = (-0.95, 0.05)  # a sentence comes within the second that it names
+ENOUGH_SECONDS = 3
+HOST_AGREES_S = (-1.0, 0.05)  # a sentence comes within the second that it names
 COUNTED = {
     "flood_limited": "a flood of triggers is being limited to the strongest; look for interference, "
     "or raise the digitizer's threshold",
@@ -28,30 +30,39 @@ class Concern(NamedTuple):
 
 
 class Concerns:
-    def __init__(self, pipeline: Pipeline, config: StationConfig) -> None:
+    """Those of a running station. What a counter shows stands for a minute after it last rose."""
+
+    def __init__(self, pipeline: Pipeline, configured: PositionConfig | None) -> None:
         self._pipeline = pipeline
-        self._position = config.position
-        self._tally = replace(pipeline.tally)
-        self._rose_s: dict[str, float] = {}
+        self._configured = configured
+        self._tally = Tally()
+        self._rose_s: dict[Concern, float] = {}
 
     def at(self, now_s: float) -> list[Concern]:
-        tally = self._pipeline.tally
-        self._rose_s |= {name: now_s for name in COUNTED if getattr(tally, name) > getattr(self._tally, name)}
-        self._tally = replace(tally)
-        found = [Concern(COUNTED[name]) for name, rose_s in self._rose_s.items() if now_s - rose_s < RECENT_S]
-        return found + self._of_position() + self._of_host()
+        self._rose_s |= dict.fromkeys(counted(self._tally, self._pipeline.tally).values(), now_s)
+        self._tally = replace(self._pipeline.tally)
+        recent = [concern for concern, rose_s in self._rose_s.items() if now_s - rose_s < RECENT_S]
+        return recent + position(self._pipeline, self._configured) + host_clock(self._pipeline)
 
-    def _of_position(self) -> list[Concern]:
-        survey, configured = self._pipeline.survey, self._position
-        distance_m = configured and survey.disagreement_m(configured.latitude, configured.longitude)
-        if not distance_m or not (found := survey.position):
-            return []
-        detail = f"by {distance_m:,.0f} m: the GPS says {found.latitude_deg:.6f}, {found.longitude_deg:.6f}"
-        return [Concern("the configured position disagrees with the GPS", detail)]
 
-    def _of_host(self) -> list[Concern]:
-        ahead_s = self._pipeline.gps.ahead_of_host_s
-        if not ahead_s or HOST_DISAGREES_S[0] < max(ahead_s) < HOST_DISAGREES_S[1]:
-            return []
-        text = "GPS time and this computer's clock differ; if the computer is right, the pulses are not"
-        return [Concern(text, f"the GPS's sentences are {max(ahead_s):+,.1f} s from it")]
+def counted(before: Tally, after: Tally) -> dict[str, Concern]:
+    return {
+        name: Concern(text) for name, text in COUNTED.items() if getattr(after, name) > getattr(before, name)
+    }
+
+
+def position(pipeline: Pipeline, configured: PositionConfig | None) -> list[Concern]:
+    distance_m = configured and pipeline.survey.disagreement_m(configured.latitude, configured.longitude)
+    if not distance_m or not (found := pipeline.survey.position):
+        return []
+    detail = f"by {distance_m:,.0f} m: the GPS says {found.latitude_deg:.6f}, {found.longitude_deg:.6f}"
+    return [Concern("the configured position disagrees with the GPS", detail)]
+
+
+def host_clock(pipeline: Pipeline) -> list[Concern]:
+    """The only sign of a receiver that is wrong by whole seconds from the start."""
+    ahead_s = pipeline.gps.ahead_of_host_s
+    if len(ahead_s) < ENOUGH_SECONDS or HOST_AGREES_S[0] < max(ahead_s) < HOST_AGREES_S[1]:
+        return []
+    text = "GPS time and this computer's clock differ; if the computer is right, the pulses are not"
+    return [Concern(text, f"the GPS is {max(ahead_s):+,.1f} s from it as its sentences arrive")]

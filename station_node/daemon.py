@@ -58,7 +58,7 @@ class Station:
         self._ports = ports
         self._uplink = uplink
         self._notifier = notifier
-        self._concerns = Concerns(self.pipeline, config)
+        self._concerns = Concerns(self.pipeline, config.position)
         self._started_s = time.monotonic()
         self._reported_s = self._saved_s = -math.inf
         self._watermark_ns: int | None = None

@@ -18,6 +18,9 @@ MAX_FRACTION_S = 0.25  # a later fix may well be printed after the next edge
 DATE_KEEPS_S = 60
 RMC_ABSENT_AFTER = 30  # GGA sentences with no RMC between them
 
+SILENT = "no NMEA sentence with a time has come from the GPS"
+NO_FIX = "the GPS has no fix"
+
 TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|60)(\.\d{0,9})?")
 DATE = re.compile(r"(\d\d)(\d\d)(\d\d|\d{4})")
 
@@ -30,7 +33,7 @@ class Gps:
     """
 
     def __init__(self) -> None:
-        self.problem = "no NMEA sentence with a time has come from the GPS"  # empty while all is well
+        self.problem = SILENT  # empty while all is well
         self.satellites: int | None = None
         self.altitude_m: float | None = None
         self.seconds = 0  # named so far
@@ -86,7 +89,7 @@ class Gps:
         if not report.valid:
             if report.kind == "GGA" and by_rmc:
                 return None
-            raise ValueError("the GPS has no fix")
+            raise ValueError(NO_FIX)
         if report.kind == "RMC":
             self._date_from_s = _dated(report, host_s)
             return self._date_from_s

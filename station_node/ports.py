@@ -77,6 +77,16 @@ class Port:
             self._retry_s = FIRST_RETRY_S
         return data
 
+    def try_baud(self, baud: int) -> bool:
+        """Change speed without reopening, which would reset some boards. False if that cannot be done."""
+        if not self._serial:
+            return False
+        try:
+            self._serial.baudrate = baud
+        except (OSError, ValueError, termios.error):
+            return False
+        return True
+
     def close(self) -> None:
         if self._serial:
             self._serial.close()

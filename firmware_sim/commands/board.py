@@ -22,6 +22,7 @@ FAULT_HELP = "\b\nFaults:\n" + "\n".join(f"  {kind:<16}{text}" for kind, text in
     help="Where to put the links to the ports.  [default: a temporary folder]",
 )
 @click.option("--separate-gps", is_flag=True, help="Put a native board's NMEA on a second port.")
+@click.option("--baud", type=click.IntRange(1), help="Give garbage at any other speed.  [default: any speed]")
 @click.option("--waveforms", is_flag=True, help="Trigger on a threshold, and send samples.")
 @click.option("--rate", type=click.FloatRange(0, 20_000), default=5.0, help="Random pulses a second.")
 @click.option("--latitude", "latitude_deg", type=click.FloatRange(-90, 90), default=43.25654)

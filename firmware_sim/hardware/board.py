@@ -31,6 +31,7 @@ class BoardSettings:
     nominal_hz: int = 125_000_000  # with `bits`, for native only: the other two have their own
     bits: int = 32
     separate_gps: bool = False  # native only: NMEA on a second port
+    baud: int | None = None  # if set, the digitizer's port gives garbage at any other speed
     offset_ppm: float | None = None  # None draws it from ±100
     thermal_ppm: float = 0.0
     pps_jitter_ns: float = 0.0

@@ -11,7 +11,6 @@ from firmware_sim.hardware.receiver import Solution, framed
 class Firmware(Protocol):
     nominal_hz: int
     bits: int
-    baud: int
     sampling: Sampling | None
     nmea_port: str | None  # where the receiver's own sentences come out
     banner: bytes
@@ -22,7 +21,6 @@ class Firmware(Protocol):
 
 
 class Native:
-    baud = 921_600
     sampling: Sampling | None = Sampling(period_ns=1000, before=32, length=96)
     nmea_port: str | None = "digitizer"
     banner = b""
@@ -45,7 +43,6 @@ class Native:
 class Green:
     nominal_hz = 2_500_000
     bits = 24
-    baud = 115_200
     sampling: Sampling | None = Sampling(period_ns=2800, before=0, length=64)
     nmea_port: str | None = None
     banner = b""
@@ -65,7 +62,6 @@ class Green:
 class Ticc:
     nominal_hz = 10**12
     bits = 80  # it counts from power-up, and never wraps
-    baud = 115_200
     sampling: Sampling | None = None
     nmea_port: str | None = "gps"
     banner = b"# TAPR TICC Timestamping Counter\r\n# timestamp (seconds with 12 decimal places)\r\n"

@@ -44,7 +44,9 @@ class Rack:
         ports = Ports(
             self.directory / stem, self.directory / f"{stem}-gps" if board.nmea_port == "gps" else None
         )
-        terminals = {port: Terminal(path) for port, path in ports._asdict().items() if path}
+        terminals = {"digitizer": Terminal(ports.digitizer, settings.baud)}
+        if ports.gps:
+            terminals["gps"] = Terminal(ports.gps)
         with self._lock:
             self._slots[name] = board, terminals
         return ports

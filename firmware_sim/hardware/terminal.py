@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import termios
 import tty
 from pathlib import Path
 
@@ -9,13 +10,17 @@ from common.errors import InputError
 
 BUFFER_BYTES = 1 << 20  # kept for a reader that stalls; older bytes are lost, as in a real adapter
 STALE_S = 5.0  # unread for this long, nobody is listening
+GARBLED = bytes(byte * 37 % 256 | 0x80 for byte in range(256))
 
 
 class Terminal:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, baud: int | None = None) -> None:
         if path.exists() and not path.is_symlink():
             raise InputError(f"{path}: is in the way of a simulated port; move it or choose another folder")
+        if baud and not hasattr(termios, f"B{baud}"):
+            raise InputError(f"{baud} is not a standard baud rate")
         self.path = path
+        self._speed = getattr(termios, f"B{baud}", None)
         self._ends: tuple[int, int] | None = None
         self._unsent = bytearray()
         self._flowed_s = 0.0
@@ -43,6 +48,8 @@ class Terminal:
             return
         if not self._unsent:
             self._flowed_s = now_s
+        if data and self._speed and termios.tcgetattr(self._ends[1])[4] != self._speed:
+            data = data.translate(GARBLED)
         self._unsent += data
         with contextlib.suppress(BlockingIOError):
             while self._unsent:

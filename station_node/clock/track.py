@@ -43,7 +43,7 @@ class Track:
         """The whole seconds and the counter time since the latest edge, unless this one is wild."""
         latest = self.latest.event
         second_ns = SECOND_NS + self.estimator.rate_ppb
-        lengths_ns = []
+        lengths_ns: list[float] = []
         while (length_ns := between_ns(latest, edge.event, len(lengths_ns))) < (self._holdover_s + 1.5) * 1e9:
             lengths_ns.append(length_ns)
         rough_ns = (edge.rough_s - self.latest.rough_s) * 1e9

@@ -1,0 +1,1 @@
+"""`station-node check`: listening to the hardware, and saying what that shows."""

@@ -1,0 +1,147 @@
+"""What a few seconds of listening show, in the order in which it has to be put right."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from station_node.checkup.listening import NMEA, Listening, find_baud, languages, listen
+from station_node.concerns import counted, host_clock, position
+from station_node.config import StationConfig
+from station_node.events import Tally
+from station_node.gps import NO_FIX, SILENT
+from station_node.pipeline import DIGITIZER, GPS
+from station_node.ports import Port, Ports
+from station_node.probe import probe
+
+OK, NOTE, FIX = "ok", "note", "FIX"
+BITS_PER_BYTE = 10
+BUSY_SHARE = 0.5  # of a port's capacity; a storm needs the rest
+JUNK_SHARE = 0.05
+MANY_PER_S = 100  # more than any but a storm overhead gives
+
+
+class Finding(NamedTuple):
+    verdict: str
+    topic: str
+    text: str
+
+
+def examine(config: StationConfig, seconds: float | None) -> Iterator[Finding]:
+    with Ports(config) as ports:
+        heard = listen(config, ports, seconds)
+        of_ports = [finding for port in ports.all for finding in _port(port, heard, config)]
+    yield from of_ports
+    if all(finding.verdict != FIX for finding in of_ports):  # or else the rest only repeats it
+        yield from _fix(heard, config)
+        yield from _clock(heard, config)
+        yield from _triggers(heard)
+        yield from _position(heard, config)
+    link = probe(config.name, config.state_dir, config.link)
+    yield Finding(OK if link.ok else FIX, "link", link.text)
+
+
+def _port(port: Port, heard: Listening, config: StationConfig) -> Iterator[Finding]:
+    if port.problem:
+        yield Finding(FIX, "port", port.problem)
+        return
+    yield Finding(OK, "port", f"the {port.role} port {port.path} is open")
+    size = heard.sizes[port.role]
+    if not size:
+        advice = "check its power, that its TX goes to our RX, and that this is its port"
+        yield Finding(FIX, "data", f"nothing came from the {port.role} in {heard.seconds:.0f} s; {advice}")
+        return
+    found = languages(heard.samples[port.role], config.digitizer)
+    if not found:
+        baud = find_baud(port, config.digitizer)
+        advice = (
+            f"set {port.role}.baud = {baud}" if baud else "no usual speed helps, so is it the right device?"
+        )
+        yield Finding(FIX, "baud", f"the {port.role} makes no sense at {port.baud} baud; {advice}")
+        return
+    share = size * BITS_PER_BYTE / heard.seconds / port.baud
+    if BUSY_SHARE < share < 1.1:  # more than all of it: USB, which ignores the setting
+        yield Finding(
+            NOTE, "baud", f"the {port.role} fills {share:.0%} of {port.baud} baud; raise it at both ends"
+        )
+    else:
+        yield Finding(OK, "baud", f"the {port.role} is readable at {port.baud} baud")
+    yield _protocol(port.role, found, config.digitizer.protocol)
+
+
+def _protocol(role: str, found: set[str], configured: str) -> Finding:
+    wanted = configured if role == DIGITIZER else NMEA
+    if wanted in found:
+        return Finding(OK, "protocol", f"the {role} speaks {wanted}")
+    if role == GPS:
+        return Finding(FIX, "protocol", "there is a digitizer on gps.port; swap it with digitizer.port")
+    if other := min(found - {NMEA}, default=None):
+        return Finding(FIX, "protocol", f'the digitizer speaks {other}; set digitizer.protocol = "{other}"')
+    advice = "either this is the GPS's own port, or neither PPS nor triggers reach the digitizer"
+    return Finding(FIX, "protocol", f"only NMEA comes from digitizer.port: {advice}")
+
+
+def _fix(heard: Listening, config: StationConfig) -> Iterator[Finding]:
+    gps = heard.pipeline.gps
+    satellites = "" if gps.satellites is None else f" ({gps.satellites} satellites)"
+    if not gps.problem:
+        yield Finding(OK, "fix", f"the GPS has a fix{satellites}")
+    elif gps.problem == NO_FIX:
+        advice = "give its antenna a clear view of the sky; a cold start can take 15 minutes"
+        yield Finding(FIX, "fix", f"{gps.problem}{satellites}; {advice}")
+    elif gps.problem == SILENT:
+        advice = "turn on RMC and GGA" if config.gps.port else "if it has a port of its own, set gps.port"
+        yield Finding(FIX, "fix", f"{gps.problem}; {advice}")
+    else:
+        yield Finding(FIX, "fix", gps.problem)
+
+
+def _clock(heard: Listening, config: StationConfig) -> Iterator[Finding]:
+    pipeline = heard.pipeline
+    track, lock = pipeline.clock.track, pipeline.lock
+    if not pipeline.tally.edges:
+        advice = "check the wire from the GPS's PPS pin; most receivers give none without a fix"
+        if config.digitizer.protocol == "ticc":
+            advice += f"; it must go to channel {config.digitizer.pps_channel}, as digitizer.pps_channel says"
+        yield Finding(FIX, "PPS", f"no PPS edges come from the digitizer; {advice}")
+    elif track:
+        offset_ppm = track.estimator.rate_ppb / 1000
+        yield Finding(
+            OK, "PPS", f"one edge a second; the counter is {offset_ppm:+.1f} ppm off its nominal rate"
+        )
+    elif not pipeline.gps.problem:
+        advice = "check the PPS wire and its ground, and that the digitizer states its true rate"
+        yield Finding(FIX, "PPS", f"{lock.reason}; {advice}")
+    if track and lock.state == "locked":
+        yield Finding(OK, "clock", f"locked, and already good to {track.error_ns:.0f} ns")
+    elif track and not pipeline.gps.problem:
+        yield Finding(FIX, "clock", f"{lock}; listen for longer, with --seconds 30")
+    for concern in host_clock(pipeline):
+        yield Finding(NOTE, "clock", concern.in_full)
+
+
+def _triggers(heard: Listening) -> Iterator[Finding]:
+    tally = heard.pipeline.tally
+    per_s = tally.triggers / heard.seconds
+    if not per_s:
+        advice = "that is normal in calm weather, but a gas lighter clicked near the antenna should give one"
+        yield Finding(NOTE, "triggers", f"none in {heard.seconds:.0f} s; {advice}")
+    elif per_s > MANY_PER_S:
+        advice = "unless a storm is near, move the antenna away from electronics or raise the threshold"
+        yield Finding(NOTE, "triggers", f"{per_s:,.0f} a second is a lot; {advice}")
+    else:
+        yield Finding(OK, "triggers", f"{per_s:.1f} a second")
+    for name, concern in counted(Tally(), tally).items():
+        yield Finding(FIX if name in ("flood_limited", "lost_triggers") else NOTE, "signal", concern.text)
+    if tally.junk > 1 + JUNK_SHARE * tally.lines:  # listening starts in the middle of one
+        advice = "check the cable, or turn off the receiver's binary messages"
+        yield Finding(
+            NOTE, "signal", f"{tally.junk:,} lines held junk, beside {tally.lines:,} good; {advice}"
+        )
+
+
+def _position(heard: Listening, config: StationConfig) -> Iterator[Finding]:
+    if concerns := position(heard.pipeline, config.position):
+        yield Finding(FIX, "position", concerns[0].in_full)
+    elif found := heard.pipeline.survey.position:
+        height = "" if found.altitude_m is None else f", {found.altitude_m:.0f} m above the sea"
+        agrees = "; the config agrees" if config.position else ""
+        yield Finding(OK, "position", f"{found.latitude_deg:.6f}, {found.longitude_deg:.6f}{height}{agrees}")

@@ -1,0 +1,75 @@
+"""Listens to a station's ports for a while, and works out what is on them."""
+
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from station_node import nmea
+from station_node.config import DigitizerConfig, StationConfig
+from station_node.digitizers import DIGITIZERS
+from station_node.events import Break, Tally
+from station_node.framing import Lines, bodies
+from station_node.pipeline import Pipeline
+from station_node.ports import Port, Ports
+
+LONGEST_S = 10.0
+BAUDS = (115_200, 9600, 38_400, 921_600, 4800, 57_600, 230_400, 460_800, 19_200, 500_000)
+BAUD_TRIAL_S = 1.2  # everything that we read speaks at least once a second
+SAMPLE_BYTES = 1 << 16
+NMEA = "NMEA"
+
+
+@dataclass
+class Listening:
+    pipeline: Pipeline
+    seconds: float = 0.0
+    sizes: Counter[str] = field(default_factory=Counter)  # bytes, by port
+    samples: dict[str, bytes] = field(default_factory=dict)  # the latest of them
+
+
+def listen(config: StationConfig, ports: Ports, seconds: float | None) -> Listening:
+    heard = Listening(Pipeline(config.digitizer, config.pulses))
+    started_s = time.monotonic()
+    while heard.seconds < (seconds or LONGEST_S):
+        for chunk in ports.read():
+            heard.pipeline.feed(chunk)
+            data = chunk.data or b""
+            heard.sizes[chunk.port] += len(data)
+            heard.samples[chunk.port] = (heard.samples.get(chunk.port, b"") + data)[-SAMPLE_BYTES:]
+        heard.pipeline.take()
+        heard.seconds = time.monotonic() - started_s
+        nothing_to_hear = not any(port.is_open for port in ports.all)
+        if seconds is None and (nothing_to_hear or heard.pipeline.lock.state == "locked"):
+            break
+    return heard
+
+
+def languages(sample: bytes, digitizer: DigitizerConfig) -> set[str]:
+    """The protocols that some line of the sample is in, with NMEA as one."""
+    tally, found = Tally(), set()
+    decoders = {name: kind(digitizer, tally) for name, kind in DIGITIZERS.items()}
+    for line in Lines(tally).feed(sample):
+        frames = bodies(line, tally)
+        if any(map(nmea.TIMED.match, frames)) or nmea.UNCHECKED.fullmatch(line):
+            found.add(NMEA)
+        for name, decoder in decoders.items():
+            for text in frames if decoder.framed else [line]:
+                with suppress(ValueError):
+                    if any(not isinstance(event, Break) for event in decoder.decode(text)):
+                        found.add(name)
+    return found
+
+
+def find_baud(port: Port, digitizer: DigitizerConfig) -> int | None:
+    """The first of the usual speeds at which the port makes sense."""
+    for baud in BAUDS:
+        if baud == port.baud or not port.try_baud(baud):
+            continue
+        sample, until_s = b"", time.monotonic() + BAUD_TRIAL_S
+        while time.monotonic() < until_s:
+            time.sleep(0.05)
+            sample = (sample + (port.read() or b""))[-SAMPLE_BYTES:]
+        if languages(sample, digitizer):
+            return baud
+    return None

@@ -1,0 +1,37 @@
+"""`station-node check`: what works, and what to fix."""
+
+import logging
+import sys
+from pathlib import Path
+
+import click
+
+from station_node.commands.options import config_option
+
+COLOURS = {"ok": "green", "note": "yellow", "FIX": "red"}
+
+
+@click.command()
+@config_option
+@click.option(
+    "--seconds",
+    type=click.FloatRange(1, 3600),
+    help="Listen for this long.  [default: until the clock locks, or 10]",
+)
+def command(config_path: Path, seconds: float | None) -> None:
+    """Listen to the ports, try the link, and say what to fix. Exits with 1 if anything needs fixing.
+
+    Stop the station first: a port has one reader.
+    """
+    from station_node.checkup.findings import examine
+    from station_node.config import load
+
+    config = load(config_path)
+    logging.getLogger("station_node").addHandler(logging.NullHandler())  # the findings say it all
+    click.echo("Listening for a few seconds...", err=True)
+    faults = 0
+    for verdict, topic, text in examine(config, seconds):
+        click.echo(f"{click.style(f'{verdict:<5}', fg=COLOURS[verdict])}{topic:<10}{text}")
+        faults += verdict == "FIX"
+    click.echo(f"\n{faults} to fix, from the top down." if faults else "\nThis station is ready to run.")
+    sys.exit(1 if faults else 0)
