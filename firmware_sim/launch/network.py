@@ -1,0 +1,102 @@
+"""A central, and a station process on a simulated board for each site."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.request import ProxyHandler, build_opener
+
+import click
+
+from common.config import toml_string
+from firmware_sim.hardware.board import BoardSettings
+from firmware_sim.hardware.rack import Rack
+from firmware_sim.launch.processes import Processes
+
+CENTRAL = "The central"
+ANSWER_S = 30
+
+CENTRAL_CONFIG = """\
+version = 1
+
+[link]
+port = 0
+
+[store]
+max_size_gb = 1
+"""
+
+STATION_CONFIG = """\
+version = 1
+name = {name}
+
+[digitizer]
+protocol = "native"
+port = {port}
+
+[link]
+central = {central}
+"""
+
+
+class LiveNetwork:
+    """Everything listens on loopback, on ports that the system picks unless `config` names one."""
+
+    def __init__(self, processes: Processes, rack: Rack) -> None:
+        self.processes, self.rack = processes, rack
+        self.config_path = processes.folder / "central.toml"
+        self.url = ""
+
+    def start(self, boards: dict[str, BoardSettings], timing_error_ns: float, config: str) -> None:
+        processes = self.processes
+        rows = [
+            f"{name},{board.latitude_deg},{board.longitude_deg},{timing_error_ns}\n"
+            for name, board in boards.items()
+        ]
+        header = "station,latitude,longitude,timing_error_ns\n"
+        (processes.folder / "stations.csv").write_text(header + "".join(rows), "utf-8")
+        self.config_path.write_text(CENTRAL_CONFIG + config, "utf-8")
+
+        click.echo(f"Starting the central and {len(boards)} stations in {processes.folder}", err=True)
+        processes.start(CENTRAL, "central", "serve", "--config", self.config_path)
+        address = processes.wait_for_line(CENTRAL, "listen for stations", r"(?i)listening on (\S+:\d+)")[1]
+        for name, board in boards.items():
+            processes.start(name, "station_node", "run", "--config", self._install(name, board, address))
+        self.url = processes.wait_for_line(CENTRAL, "serve its map", r"(?i)map at (http\S+/)")[1]
+        for name in boards:
+            processes.wait_for_line(name, "lock to its GPS", "clock: locked")
+        click.echo("All stations are locked to GPS.", err=True)
+        if not self._can_locate():
+            click.echo("Waiting for the central, which compiles its solver the first time.", err=True)
+            processes.wait_for(CENTRAL, "become ready", self._can_locate)
+
+    def ask(self, route: str) -> Any:
+        """An answer of the central's HTTP API, or None if it has none now."""
+        try:
+            with build_opener(ProxyHandler({})).open(self.url + route, timeout=ANSWER_S) as answer:
+                return json.load(answer)
+        except OSError:
+            return None
+
+    def _can_locate(self) -> bool:
+        return self.ask("healthz") is not None
+
+    def _install(self, name: str, board: BoardSettings, central: str) -> Path:
+        port = self.rack.add(name, board).digitizer
+        path = self.processes.folder / name / "station.toml"
+        path.parent.mkdir()
+        values = {"name": name, "port": port, "central": central}
+        path.write_text(
+            STATION_CONFIG.format(**{key: toml_string(value) for key, value in values.items()}), "utf-8"
+        )
+        return path
+
+
+@contextmanager
+def launch(boards: dict[str, BoardSettings], timing_error_ns: float, config: str) -> Iterator[LiveNetwork]:
+    """A network that is ready to locate. `config` is more sections for the central's config file."""
+    with Processes() as processes, Rack(processes.folder / "ports") as rack:
+        network = LiveNetwork(processes, rack)
+        network.start(boards, timing_error_ns, config)
+        yield network

@@ -1,0 +1,78 @@
+"""An endless afternoon of thunderstorms around the northern Adriatic, through a whole network."""
+
+import itertools
+import time
+
+import click
+import numpy as np
+
+from common.timestamps import SECOND_NS
+from firmware_sim.hardware.board import BoardSettings
+from firmware_sim.launch.network import launch
+from firmware_sim.weather.geography import Network, Region
+from firmware_sim.weather.scenario import Reception, Scenario, Storms
+from firmware_sim.weather.simulation import Simulation
+
+TOWNS = {
+    "Milan": (45.46, 9.19),
+    "Innsbruck": (47.27, 11.39),
+    "Graz": (47.07, 15.44),
+    "Zagreb": (45.81, 15.98),
+    "Zadar": (44.12, 15.24),
+    "Ancona": (43.60, 13.50),
+    "Florence": (43.77, 11.26),
+    "Venice": (45.49, 12.25),
+}
+
+# The cells live and move several times faster than real ones, so that their tracks show within minutes.
+SCENARIO = Scenario(
+    Network(tuple(TOWNS), *np.array(list(TOWNS.values())).T),
+    Storms(
+        Region(45.5, 12.6, 190),
+        strokes_per_s=15,
+        cells=9,
+        cell_radius_km=4.5,
+        cell_life_s=1200,
+        wind_km_per_h=330,
+    ),
+    Reception(range_km=700, timing_error_ns=300, noise_per_s=3, echo_share=0.1),
+)
+AHEAD_S = 1.0  # the boards must know of a pulse before it is due
+
+CONFIG = """
+[web]
+port = {port}
+title = "Simulated storm"
+
+[[alerts.sites]]
+name = "Lake Garda"
+latitude = 45.63
+longitude = 10.68
+radius_km = 30
+
+[[alerts.sites]]
+name = "Port of Trieste"
+latitude = 45.64
+longitude = 13.76
+radius_km = 30
+"""
+
+
+def run(port: int, seed: int) -> None:
+    """Until interrupted."""
+    boards = {
+        name: BoardSettings(latitude_deg=latitude, longitude_deg=longitude, pps_jitter_ns=20, seed=number)
+        for number, (name, (latitude, longitude)) in enumerate(TOWNS.items())
+    }
+    with launch(boards, SCENARIO.reception.timing_error_ns, CONFIG.format(port=port)) as network:
+        click.echo(f"The storm is on the map at {network.url}")
+        click.echo("Press Ctrl-C to stop.", err=True)
+        simulation = Simulation(SCENARIO, seed, time.time_ns() + round(AHEAD_S * SECOND_NS))
+        for second in itertools.count():
+            early_s = (simulation.start_ns - time.time_ns()) / SECOND_NS + second
+            if early_s < 0:  # this machine was asleep, or too busy
+                continue
+            for time_ns, _, amplitude, station in simulation.run(1, second).pulses.tolist():
+                network.rack.strike(simulation.network.names[station], time_ns, amplitude)
+            network.processes.check()
+            time.sleep(min(early_s, 2 * AHEAD_S))
