@@ -121,7 +121,7 @@ def test_a_failure_while_replacing_leaves_every_old_stroke(complete, monkeypatch
     before, replace = complete.store.strokes(), job.replace_spans
 
     def replace_until_interrupted(store, first_span, *rest):
-        assert complete.store.strokes().tobytes() == before.tobytes()  # as a reader sees it meanwhile
+        assert solutions(complete.store.strokes()) == solutions(before)  # as a reader sees it meanwhile
         return replace(store, first_span, *rest) if first_span < START_S + 8 else interrupt()
 
     monkeypatch.setattr(job, "replace_spans", replace_until_interrupted)
