@@ -86,7 +86,10 @@ class StationHealth(NamedTuple):
         return self.state in ("ok", "warning")
 
     def diagnosis(self, discreet: bool = False) -> str:
-        parts = [part for _, text, detail in self.findings for part in (text, "" if discreet else detail)]
+        if discreet:
+            parts = [finding.text or "It reports a problem." for finding in self.findings]
+        else:
+            parts = [part for finding in self.findings for part in (finding.text, finding.detail)]
         return " ".join(dict.fromkeys(filter(None, parts))) or "Working."
 
 
@@ -152,7 +155,7 @@ def _warnings(station: Evidence) -> Iterator[Finding]:
             detail = f"The two are {off_m:,.0f} m apart."
             yield Finding("warning", "Its GPS disagrees with its listed position.", detail)
         for warning in report.warnings:
-            yield Finding("warning", "It reports a problem.", _sentence(warning))
+            yield Finding("warning", "", _sentence(warning))
     if station.heard and station.heard.backlog_pulses >= LARGE_BACKLOG_PULSES:
         yield Finding("warning", f"Catching up: {station.heard.backlog_pulses:,} pulses wait to be sent.")
 

@@ -8,7 +8,16 @@ from typing import NamedTuple
 import msgspec
 
 from central.core.model import Settings, Stations
-from central.diagnosis import CLOCK_TOLERANCE_S, Evidence, Recent, StationHealth, diagnose, distance_m, spell
+from central.diagnosis import (
+    CLOCK_TOLERANCE_S,
+    SILENT_S,
+    Evidence,
+    Recent,
+    StationHealth,
+    diagnose,
+    distance_m,
+    spell,
+)
 from central.files.roster import Roster
 from central.store.reader import Reader
 from central.store.rows import SECOND_NS, SolverState, StationState
@@ -59,6 +68,7 @@ def assess(
     obstacle = (
         _solver_obstacle(solver, now_ns)
         or _clock_obstacle(skew_s)
+        or _silence_obstacle(diagnosed)
         or _station_obstacle(working, count, 3 if settings.three_stations else 4)
         or _lag_obstacle(solver, now_ns)
     )
@@ -114,6 +124,14 @@ def _solver_obstacle(solver: SolverState, now_ns: int) -> str:
 def _clock_obstacle(skew_s: float) -> str:
     side = "ahead of" if skew_s > 0 else "behind"
     return f"The central's clock is {spell(abs(skew_s))} {side} the stations' GPS time." if skew_s else ""
+
+
+def _silence_obstacle(stations: Sequence[StationHealth]) -> str:
+    """When all fall silent, the fault is seldom theirs: a central with a full disk refuses heartbeats too."""
+    silent_s = min((one.last_heard_s for one in stations if one.last_heard_s is not None), default=0)
+    if silent_s < SILENT_S:
+        return ""
+    return f"No station has been heard for {spell(silent_s)}. Check the central's own link and disk."
 
 
 def _station_obstacle(working: Sequence[StationHealth], count: str, needed: int) -> str:

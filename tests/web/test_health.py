@@ -60,6 +60,12 @@ def test_three_stations_are_too_few_unless_three_are_allowed(network):
     assert look(network, Settings(three_stations=True)).can_locate
 
 
+def test_when_all_stations_fall_silent_the_central_is_suspected(network):
+    network.beat()
+    network.silence(*network.names)
+    assert look(network).reason.startswith("No station has been heard for 10 min. Check the central's own")
+
+
 def test_stations_on_one_roof_count_as_one(tmp_path):
     places = {"a": (50, 179.9999), "b": (50, -179.9999), "c": (51, 178), "d": (49, 178)}
     health = look(Stage(tmp_path, places))

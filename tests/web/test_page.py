@@ -63,7 +63,8 @@ def point(latitude, longitude, view=VIEW):
 
 def colour(page, layer, x, y):
     """Red, green and blue, or None where nothing is drawn."""
-    script = "([id, x, y]) => [...document.getElementById(id)?.getContext('2d').getImageData(x, y, 1, 1).data ?? [0]]"
+    script = """([id, x, y]) =>
+      [...(document.getElementById(id)?.getContext("2d").getImageData(x, y, 1, 1).data ?? [0])]"""
     *rgb, alpha = page.evaluate(script, [layer, int(x), int(y)])
     return rgb if alpha else None
 
