@@ -27,14 +27,16 @@ def read_calibration(path: Path) -> list[Calibration]:
     try:
         version = msgspec.json.decode(text, type=_Header).sferinet_calibration
         if version > VERSION:
-            raise InputError(f"{path}: calibration format {version} is newer than this release: upgrade Sferinet")
+            raise InputError(
+                f"{path}: calibration format {version} is newer than this release: upgrade Sferinet"
+            )
         history = msgspec.json.decode(text, type=_File).history
     except msgspec.DecodeError as error:
         raise InputError(f"{path}: not a file from `central-node calibrate`: {error}") from error
     return sorted(history, key=lambda calibration: calibration.from_span)
 
 
-def write_calibration(path: Path | None, history: Sequence[Calibration]) -> None:
+def write_calibration(path: Path | None, history: Sequence[Calibration], inputs: Sequence[Path] = ()) -> None:
     """None is standard output."""
-    with replacing(path) as file:
+    with replacing(path, inputs) as file:
         file.write(msgspec.json.format(msgspec.json.encode(_File(VERSION, list(history)))) + b"\n")

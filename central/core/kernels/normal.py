@@ -6,7 +6,9 @@ from central.core.kernels.compiler import entry
 
 
 @entry
-def subtract_absorbed(normal: np.ndarray, offsets: np.ndarray, station: np.ndarray, basis: np.ndarray) -> None:
+def subtract_absorbed(
+    normal: np.ndarray, offsets: np.ndarray, station: np.ndarray, basis: np.ndarray
+) -> None:
     """Take out of a station-by-station matrix what each stroke's own place and time can absorb."""
     for stroke in range(len(offsets) - 1):
         for i in range(offsets[stroke], offsets[stroke + 1]):

@@ -35,7 +35,9 @@ def _is_significant(pull: Floats, information: Floats) -> bool:
     z2 = (pull**2 / np.maximum(information, 1e-30))[information > 1e-12]
     if not len(z2):
         return False
-    return bool(z2.max() > SIGNIFICANT_SIGMA**2 or z2.sum() > len(z2) + SIGNIFICANT_SIGMA * np.sqrt(4 * len(z2)))
+    return bool(
+        z2.max() > SIGNIFICANT_SIGMA**2 or z2.sum() > len(z2) + SIGNIFICANT_SIGMA * np.sqrt(4 * len(z2))
+    )
 
 
 def _shrunk_solution(normal: Floats, pull: Floats) -> Floats:

@@ -69,7 +69,10 @@ def _chance_to_hear(range_m: Floats, heard: np.ndarray, listening: np.ndarray) -
     """For each stroke and station: how often this network's stations join a stroke at that range."""
     ring = np.sqrt(range_m / 20e3).astype(np.int64)
     size = int(ring.max()) + 1
-    joined, asked = np.bincount(ring[heard], minlength=size), np.bincount(ring[:, listening].ravel(), minlength=size)
+    joined, asked = (
+        np.bincount(ring[heard], minlength=size),
+        np.bincount(ring[:, listening].ravel(), minlength=size),
+    )
     return (joined / (asked + 1))[ring]
 
 
@@ -80,7 +83,10 @@ def review(
     model, rows = locator.model, locator.rows
     stride = 1 + len(found.strokes) * len(rows) // MAX_PATHS
     strokes, stroke = found.strokes[::stride], found.stroke_of_pulse()
-    points, places = points_at(model.earth, strokes["latitude_deg"], strokes["longitude_deg"]), points_of(rows)
+    points, places = (
+        points_at(model.earth, strokes["latitude_deg"], strokes["longitude_deg"]),
+        points_of(rows),
+    )
     range_m = distances_m(model.earth, points, places)
     heard = np.zeros(range_m.shape, bool)
     heard[stroke[stroke % stride == 0] // stride, found.pulses["station"][stroke % stride == 0]] = True
@@ -90,7 +96,9 @@ def review(
     testable = (expected >= MIN_EXPECTED) & (sent >= MIN_EXPECTED)
     missed = np.minimum(expected, sent) - joined
     suspect = testable & rows["listening"] & (joined < SUSPECT_SHARE * np.minimum(expected, sent))
-    worst = sorted(np.flatnonzero(suspect), key=lambda index: -missed[index] / (joined[index] + 5))[:MAX_SUSPECTS]
+    worst = sorted(np.flatnonzero(suspect), key=lambda index: -missed[index] / (joined[index] + 5))[
+        :MAX_SUSPECTS
+    ]
     reviewed = [entry if entry.fault else replace(entry, diagnosis="") for entry in known]
     origin_ns = pulses["time_ns"][0]
     for index in [*worst, *np.flatnonzero(testable & ~rows["listening"])]:

@@ -33,7 +33,9 @@ def _sample(pulses: np.ndarray, wanted_pulses: float) -> Ints:
     return numbers[((np.arange(count) + 0.5) * len(numbers) / count).astype(int)]
 
 
-def _with_stations(calibration: Calibration, stations: Stations, entries: list[StationCalibration]) -> Calibration:
+def _with_stations(
+    calibration: Calibration, stations: Stations, entries: list[StationCalibration]
+) -> Calibration:
     nothing = StationCalibration()
     named = zip(stations.names, entries, strict=True)
     return replace(calibration, stations={name: entry for name, entry in named if entry != nothing})
@@ -45,7 +47,9 @@ def _loosened(stations: Stations, calibration: Calibration) -> Calibration | Non
     if np.median(scatter_ns) > MAX_TRIED_SCATTER_NS:
         return None
     entries = zip(learned_of(stations, calibration), scatter_ns.tolist(), strict=True)
-    return _with_stations(calibration, stations, [replace(entry, scatter_ns=value) for entry, value in entries])
+    return _with_stations(
+        calibration, stations, [replace(entry, scatter_ns=value) for entry, value in entries]
+    )
 
 
 def _corrected(locator: Locator, calibration: Calibration, change: delays.Correction) -> Calibration:
@@ -53,10 +57,14 @@ def _corrected(locator: Locator, calibration: Calibration, change: delays.Correc
     entries = zip(learned_of(locator.stations, calibration), change_ns, strict=True)
     delayed = [replace(entry, delay_ns=round(entry.delay_ns + more_ns, 1)) for entry, more_ns in entries]
     share = float(np.clip(calibration.speed_of_light_share / (1 + change.slowness), *SPEED_LIMITS))
-    return replace(_with_stations(calibration, locator.stations, delayed), speed_of_light_share=round(share, 7))
+    return replace(
+        _with_stations(calibration, locator.stations, delayed), speed_of_light_share=round(share, 7)
+    )
 
 
-def _rescattered(locator: Locator, calibration: Calibration, data: Residuals, previous: Calibration) -> Calibration:
+def _rescattered(
+    locator: Locator, calibration: Calibration, data: Residuals, previous: Calibration
+) -> Calibration:
     stations, m_per_ns = locator.stations, locator.model.m_per_ns
     earlier = learned_of(stations, previous)
     earlier_m2 = (np.array([entry.scatter_ns for entry in earlier], float) * m_per_ns) ** 2
@@ -69,18 +77,26 @@ def _rescattered(locator: Locator, calibration: Calibration, data: Residuals, pr
     entries = [
         replace(entry, scatter_ns=None, arrivals=0.0)
         if stands[index]
-        else replace(entry, scatter_ns=round(scatter_ns[index].item(), 1), arrivals=round(learned.arrivals[index].item()))
+        else replace(
+            entry,
+            scatter_ns=round(scatter_ns[index].item(), 1),
+            arrivals=round(learned.arrivals[index].item()),
+        )
         for index, entry in enumerate(learned_of(stations, calibration))
     ]
     growth_ns = round(learned.growth_per_m * 1e6 / m_per_ns, 1)
-    return replace(_with_stations(calibration, stations, entries), scatter_ns_per_1000_km=growth_ns, tail=learned.tail)
+    return replace(
+        _with_stations(calibration, stations, entries), scatter_ns_per_1000_km=growth_ns, tail=learned.tail
+    )
 
 
 def _differs(old: Locator, new: Locator, data: Residuals) -> bool:
     """Whether locating again would give noticeably other residuals."""
 
     def sigma_m(locator: Locator) -> np.ndarray:
-        return np.sqrt(locator.rows["variance_m2"][data.station] + (locator.model.scatter_per_m * data.range_m) ** 2)
+        return np.sqrt(
+            locator.rows["variance_m2"][data.station] + (locator.model.scatter_per_m * data.range_m) ** 2
+        )
 
     moved_m = np.abs(new.rows["delay_m"] - old.rows["delay_m"])
     return bool(

@@ -25,7 +25,9 @@ class Probe(NamedTuple):
 
     def due_ns(self, places: Floats) -> Floats:
         """A row of arrival times for each place that the station might be at."""
-        return self.stroke_ns + distances_m(self.model.earth, places, self.stroke_points) / self.model.m_per_ns
+        return (
+            self.stroke_ns + distances_m(self.model.earth, places, self.stroke_points) / self.model.m_per_ns
+        )
 
     def late_ns(self, due_ns: Floats) -> Floats:
         """How late the nearest pulse is."""
@@ -76,7 +78,9 @@ def _crossings(probe: Probe, listed: Floats, radius_m: float, rng: np.random.Gen
         return np.empty((0, 3))
     drawn = rng.integers(len(stroke), size=(2, GUESSES))
     stroke, pulse = stroke[drawn], pulse[drawn]
-    a, b = towards = probe.stroke_points[stroke] / np.linalg.norm(probe.stroke_points[stroke], axis=2)[..., None]
+    a, b = towards = (
+        probe.stroke_points[stroke] / np.linalg.norm(probe.stroke_points[stroke], axis=2)[..., None]
+    )
     radius_m = float(np.linalg.norm(listed))
     farther = (probe.pulse_ns[pulse] - due_ns[stroke]) * probe.model.m_per_ns / radius_m
     cos_a, cos_b = np.cos(np.arccos((towards @ listed / radius_m).clip(-1, 1)) + farther)[..., None]
@@ -107,5 +111,7 @@ def best_place(probe: Probe, listed: Floats) -> Floats:
     earth, rng = probe.model.earth, np.random.default_rng(0)
     north, east = degrees_of(earth, listed)
     slips = points_at(earth, [north, east, -north, north, -north], [east, north, east, -east, -east])
-    places = np.concatenate([slips, *(_crossings(probe, listed, radius_m, rng) for radius_m in SEARCH_RADII_M)])
+    places = np.concatenate(
+        [slips, *(_crossings(probe, listed, radius_m, rng) for radius_m in SEARCH_RADII_M)]
+    )
     return _polished(probe, places[np.argmax(probe.hits(probe.due_ns(places)).sum(axis=1))])

@@ -67,7 +67,9 @@ def _fit_shape(errors: Errors, tail: float, grows: bool) -> Shape:
 def _best_shape(errors: Errors) -> Shape:
     stride = 1 + len(errors.freedom) // SHAPE_ARRIVALS
     few = Errors(*(column[::stride].copy() for column in errors))
-    best = max((_fit_shape(few, 0.0, grows) for grows in (False, True)), key=lambda shape: shape.log_likelihood)
+    best = max(
+        (_fit_shape(few, 0.0, grows) for grows in (False, True)), key=lambda shape: shape.log_likelihood
+    )
     tailed = (_fit_shape(few, tail, best.growth2 > 0) for tail in TAILS[1:])
     return max(best, *tailed, key=lambda shape: shape.log_likelihood)
 

@@ -1,0 +1,93 @@
+"""`central-node calibrate`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from central.commands.network_options import FILE, chosen_earth, network_options
+from common.errors import InputError
+
+if TYPE_CHECKING:
+    from central.core.calibration import Calibration
+    from central.core.model import EarthName, Stations
+
+
+@click.command("calibrate")
+@network_options
+@click.option("--output", type=FILE, default="calibration.json", show_default=True, help="Where to save it.")
+def command(
+    stations_path: Path,
+    earth: "EarthName | None",
+    earth_radius_km: float | None,
+    pulse_paths: tuple[Path, ...],
+    output: Path,
+) -> None:
+    """Learn each station's delay and scatter, the propagation speed, and which stations are faulty.
+
+    Prints the result, and saves it for `locate --calibration` and for the config of `serve`.
+    Pulses from storms on several sides of the network teach the most.
+    """
+    from central.calibration_file import write_calibration
+    from central.core.model import Settings
+    from central.files.pulses import read_pulses
+    from central.files.stations import read_stations
+    from central.offline.progress import Progress
+    from central.offline.run import learned
+    from central.offline.summary import input_notes
+
+    settings = Settings(earth=chosen_earth(earth, earth_radius_km), earth_radius_km=earth_radius_km)
+    stations = read_stations(stations_path)
+    history, done = [], 0
+    with closing(Progress()) as progress, read_pulses(pulse_paths, stations, progress.reading) as files:
+        for stretch, calibration in learned(files, stations, settings):
+            history.append(calibration)
+            done += int(stretch.counts.sum())
+            progress.show("Learning", done, files.count)
+        notes = list(input_notes(files))
+    for note in notes:
+        click.echo(note, err=True)
+    if not history or history[-1].scatter_ns_per_1000_km is None:
+        raise InputError(
+            "these pulses give too few strokes to learn from: it takes a few dozen. "
+            "`central-node locate` says why there are few."
+        )
+    write_calibration(output, history, inputs=[stations_path, *pulse_paths])
+    if str(output) != "-":
+        _print(stations, history[-1], files.per_station.tolist())
+        click.echo(f"Saved to {output}.", err=True)
+
+
+def _print(stations: "Stations", calibration: "Calibration", pulses: list[int]) -> None:
+    import numpy as np
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from central.core.network import learned_of, scatter_ns_of
+    from common.text import printable
+
+    figures = (Column(name, justify="right") for name in ("pulses", "delay_ns", "scatter_ns"))
+    table = Table("station", *figures, "state", box=None, pad_edge=False)
+    columns = (
+        learned_of(stations, calibration),
+        np.nan_to_num(stations.delay_ns),
+        scatter_ns_of(stations, calibration),
+    )
+    for name, count, entry, given_ns, scatter_ns in zip(stations.names, pulses, *columns, strict=True):
+        state = (
+            f"left out: {entry.diagnosis}"
+            if entry.fault
+            else entry.diagnosis or ("ok" if count else "silent")
+        )
+        learned = [f"{round(given_ns + entry.delay_ns):d}", f"{scatter_ns:.0f}"]
+        table.add_row(
+            Text(printable(name)), f"{count:,}", *(["-", "-"] if entry.fault else learned), Text(state)
+        )
+    console = Console(highlight=False, width=None if Console().is_terminal else 200)
+    console.print(table)
+    console.print(f"\nPropagation speed: {calibration.speed_of_light_share:.5f} of the speed of light.")
+    console.print(
+        f"Scatter grows by {calibration.scatter_ns_per_1000_km:.0f} ns per 1,000 km, in quadrature."
+    )

@@ -1,0 +1,86 @@
+"""`central-node locate`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from central.commands.network_options import FILE, chosen_earth, network_options
+from central.commands.values import Cap
+
+if TYPE_CHECKING:
+    from central.core.model import Area, EarthName, Method
+
+
+@click.command("locate")
+@network_options
+@click.option(
+    "--output", type=FILE, help="A .csv, .jsonl, .geojson, .ualf or .kml file.  [default: CSV to stdout]"
+)
+@click.option(
+    "--method",
+    type=click.Choice(["triangles", "descent", "functional", "refined"]),
+    default="refined",
+    show_default=True,
+    help="The first three are the paper's: a sphere, the speed of light and no weights.",
+)
+@click.option("--area", type=Cap(), help="Report only strokes in this circle.")
+@click.option(
+    "--calibration", "calibration_path", type=FILE, help="Use a saved calibration, and learn nothing."
+)
+@click.option(
+    "--three-stations",
+    is_flag=True,
+    help="Also report strokes heard by only three stations, and others that two places fit, flagged as ambiguous.",
+)
+def command(
+    stations_path: Path,
+    earth: "EarthName | None",
+    earth_radius_km: float | None,
+    pulse_paths: tuple[Path, ...],
+    output: Path | None,
+    method: "Method",
+    area: "Area | None",
+    calibration_path: Path | None,
+    three_stations: bool,
+) -> None:
+    """Find the strokes in pulse files.
+
+    PULSES are CSV files, gzipped or not and in any order, with the columns station and time_ns (or time).
+    Station delays, scatter and faults are learned on the way. A summary goes to standard error.
+
+    \b
+    To try it:
+      firmware-sim pulses storm
+      central-node locate --stations storm/stations.csv storm/pulses.csv
+    """
+    from central.calibration_file import read_calibration
+    from central.core.model import Settings
+    from central.files.pulses import read_pulses
+    from central.files.stations import read_stations
+    from central.files.strokes import stroke_writer
+    from central.offline.progress import Progress
+
+    settings = Settings(
+        method, chosen_earth(earth, earth_radius_km, method), earth_radius_km, area, three_stations
+    )
+    stations = read_stations(stations_path)
+    history = read_calibration(calibration_path) if calibration_path else None
+    with (
+        closing(Progress()) as progress,
+        stroke_writer(output, inputs=[stations_path, *pulse_paths]) as writer,
+        read_pulses(pulse_paths, stations, progress.reading) as files,
+    ):
+        # Only now, so that a mistake in a file is reported before numba loads.
+        from central.offline.run import located
+        from central.offline.summary import Summary
+
+        summary, done, strokes = Summary(stations, settings, files), 0, 0
+        for found, calibration, pulses in located(files, stations, settings, history):
+            writer.write(found.strokes)
+            summary.add(found, calibration)
+            done, strokes = done + pulses, strokes + len(found.strokes)
+            progress.show("Locating", done, files.count, f", {strokes:,} strokes")
+        notes = list(summary.notes())
+    click.echo("\n".join([summary.headline(writer.strokes, writer.flashes), *notes]), err=True)

@@ -1,0 +1,1 @@
+"""Locating and calibrating from files."""

@@ -1,0 +1,84 @@
+"""Working through pulse files in bounded memory, one stretch of time after another."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core import spans
+from central.core.calibration import Calibration, in_force
+from central.core.learning import learn
+from central.core.locator import Found, Locator, in_order
+from central.core.model import Ints, Settings, Stations
+from central.files.pulses import PulseFiles
+
+# A stretch gets a calibration of its own. It ends once it has lasted one of these numbers of spans
+# and holds that many pulses: soon enough to follow a fault, long enough to learn from.
+STRETCH_ENDS = ((1, 1_000_000), (300, 200_000), (3600, 5_000))
+BATCH_PULSES = 50_000  # between reports of progress
+
+
+class Stretch(NamedTuple):
+    spans: Ints  # those that hold pulses
+    counts: Ints  # of pulses in each
+    pulses: np.ndarray  # in order, with the margins
+
+
+def _span_counts(files: PulseFiles) -> Iterator[tuple[int, int]]:
+    last = count = 0
+    for chunk in files.chunks():
+        numbers, counts = np.unique(spans.span_of(chunk["time_ns"]), return_counts=True)
+        for number, more in zip(numbers.tolist(), counts.tolist(), strict=True):
+            if count and number != last:
+                yield last, count
+                count = 0
+            last, count = number, count + more
+    if count:
+        yield last, count
+
+
+def stretches(files: PulseFiles) -> Iterator[Stretch]:
+    rows: list[tuple[int, int]] = []
+    held, left = 0, files.count
+    for span, count in _span_counts(files):
+        rows.append((span, count))
+        held, left = held + count, left - count
+        full = any(span - rows[0][0] + 1 >= length and held >= size for length, size in STRETCH_ENDS)
+        if left <= 0 or (full and left > held / 4):  # a short remainder would teach too little on its own
+            numbers, counts = np.array(rows).T.copy()
+            yield Stretch(numbers, counts, in_order(files.between(*spans.window_ns(rows[0][0], span + 1))))
+            rows, held = [], 0
+
+
+def learned(
+    files: PulseFiles, stations: Stations, settings: Settings
+) -> Iterator[tuple[Stretch, Calibration]]:
+    """Each stretch, with what it and the earlier ones teach."""
+    calibration = Calibration()
+    for stretch in stretches(files):
+        calibration = learn(stations, settings, stretch.pulses, calibration, int(stretch.spans[0]))
+        yield stretch, calibration
+
+
+def located(
+    files: PulseFiles, stations: Stations, settings: Settings, history: Sequence[Calibration] | None
+) -> Iterator[tuple[Found, Calibration, int]]:
+    """Strokes in order, with their calibration and the number of pulses dealt with. No history: learn one."""
+    if history is None:
+        work = ((stretch, [calibration]) for stretch, calibration in learned(files, stations, settings))
+    else:
+        work = ((stretch, list(history)) for stretch in stretches(files))
+    current, locator = None, None
+    for stretch, calibrations in work:
+        batch = np.cumsum(stretch.counts) // BATCH_PULSES
+        epoch = np.searchsorted([entry.from_span for entry in calibrations], stretch.spans, side="right")
+        cuts = np.flatnonzero(np.diff(batch) | np.diff(epoch)) + 1
+        time_ns = np.ascontiguousarray(stretch.pulses["time_ns"])
+        for numbers, counts in zip(
+            np.split(stretch.spans, cuts), np.split(stretch.counts, cuts), strict=True
+        ):
+            calibration = in_force(calibrations, int(numbers[0]))
+            if locator is None or calibration != current:
+                current, locator = calibration, Locator(stations, settings, calibration)
+            first, end = time_ns.searchsorted(spans.window_ns(int(numbers[0]), int(numbers[-1]) + 1))
+            yield locator.find(stretch.pulses[first:end], numbers), calibration, int(counts.sum())

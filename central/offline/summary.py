@@ -1,0 +1,129 @@
+"""What a run of `locate` says at its end: the counts, and why strokes are missing."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from central.core.calibration import Calibration
+from central.core.coincidence import Coincidences
+from central.core.kernels.records import Outcome
+from central.core.locator import Found
+from central.core.model import Settings, Stations
+from central.files.pulses import PulseFiles
+from common.text import printable
+from common.timestamps import format_time
+
+FEW_USED = 0.1  # of the pulses; below this the summary looks for a cause
+MAX_NAMED = 10
+
+WITHHELD = {
+    Outcome.OUTSIDE_AREA: "outside the area",
+    Outcome.AMBIGUOUS: "ambiguous: two places fit (--three-stations reports them, flagged)",
+    Outcome.POOR_GEOMETRY: "too far from the stations, or too much in line with them, to place",
+    Outcome.IMPOSSIBLE_TIMES: "at odds with the timing error",
+    Outcome.NOT_CONVERGED: "unsolved: coordinate descent did not converge",
+    Outcome.TOO_FEW_STATIONS: "heard by too few stations",
+}
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('sh') else 's'}"
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - MAX_NAMED:,} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(map(printable, names[:MAX_NAMED])) + more
+
+
+def input_notes(files: PulseFiles) -> Iterator[str]:
+    if files.repeats:
+        yield f"Ignored {counted(files.repeats, 'repeated row')}."
+    if files.unlisted:
+        names = _listed([f"{name} ({count:,})" for name, count in files.unlisted.most_common()])
+        yield f"Ignored {counted(files.unlisted.total(), 'pulse')} of stations that are not listed: {names}."
+
+
+class Summary:
+    def __init__(self, stations: Stations, settings: Settings, files: PulseFiles) -> None:
+        self._stations, self._settings, self._files = stations, settings, files
+        self._used = 0
+        self._withheld: Counter[Outcome] = Counter()
+        self._findings: dict[str, str] = {}
+
+    def add(self, found: Found, calibration: Calibration) -> None:
+        self._used += len(found.pulses)
+        self._withheld += found.withheld
+        for name, entry in calibration.stations.items():
+            if entry.diagnosis:
+                self._findings[name] = f"{entry.diagnosis}; it was {'left out' if entry.fault else 'kept'}"
+            elif name in self._findings and "recovered" not in self._findings[name]:
+                self._findings[name] += ", and it has recovered"
+
+    def headline(self, strokes: int, flashes: int) -> str:
+        files = self._files
+        return (
+            f"Located {counted(strokes, 'stroke')} in {counted(flashes, 'flash')}, from {self._used:,} of "
+            f"{counted(files.count, 'pulse')} of {counted(np.count_nonzero(files.per_station), 'station')}."
+        )
+
+    def notes(self) -> Iterator[str]:
+        yield from input_notes(self._files)
+        for outcome, count in self._withheld.most_common():
+            yield f"Withheld {counted(count, 'stroke')} as {WITHHELD[outcome]}."
+        for name, finding in list(self._findings.items())[: 3 * MAX_NAMED]:
+            yield f"Station {printable(name)}: {finding}."
+        explained = self._used + 4 * self._withheld.total()
+        if explained < FEW_USED * self._files.count:
+            yield from self._causes()
+
+    def _causes(self) -> Iterator[str]:
+        names, sent = self._stations.names, self._files.per_station
+        needed = 3 if self._settings.three_stations else 4
+        advice = "" if self._settings.three_stations else " (3 with --three-stations)"
+        if np.count_nonzero(sent) < needed:
+            silent = [name for name, count in zip(names, sent, strict=True) if not count]
+            nothing = f" Nothing came from {_listed(silent)}." if silent else ""
+            yield f"Too few stations sent pulses: a stroke needs {needed}{advice}.{nothing}"
+            return
+        pulses = self._sample()
+        coincidences = Coincidences(self._stations, pulses)
+        clocks = coincidences.clocks_ahead_s()
+        for station, ahead_s in clocks.items():
+            if names[station] not in self._findings:
+                off = f"{abs(ahead_s):,} s {'ahead of' if ahead_s > 0 else 'behind'}"
+                yield f"Station {printable(names[station])}: its clock seems to be {off} its neighbours'."
+        yield from self._apart(pulses, clocks)
+        share = coincidences.share_heard_by(needed)
+        if share < 2 * FEW_USED:
+            yield (
+                f"Too few stations heard the same thing: a stroke needs {needed}{advice}, and only {share:.0%} of "
+                "the pulses have that much company. The rest are local noise, weak strokes, or a clock is off."
+            )
+        else:
+            yield (
+                "Pulses come together at enough stations, but no place explains their times better than chance. "
+                "Check the clocks, the coordinates, and that timing_error_ns is not too small."
+            )
+
+    def _sample(self) -> np.ndarray:
+        """The first pulses, and those of each station that has none among them."""
+        chunks = self._files.chunks()
+        parts = [next(chunks)]
+        seen = np.bincount(parts[0]["station"], minlength=len(self._stations)) > 0
+        for chunk in chunks:
+            parts.append(chunk[~seen[chunk["station"]]][:20_000])
+            seen[parts[-1]["station"]] = True
+        return np.concatenate(parts)
+
+    def _apart(self, pulses: np.ndarray, known: dict[int, int]) -> Iterator[str]:
+        """Stations whose pulses are nowhere near the others' in time."""
+        stations, first = np.unique(pulses["station"], return_index=True)
+        first_ns = pulses["time_ns"][first]
+        usual_ns = int(np.sort(first_ns)[len(first_ns) // 2])
+        for station, time_ns in list(zip(stations.tolist(), first_ns.tolist(), strict=True)):
+            if abs(time_ns - usual_ns) > 86_400e9 and station not in known:
+                yield (
+                    f"Station {printable(self._stations.names[station])}: its pulses start on "
+                    f"{format_time(time_ns)[:10]}, the others' on {format_time(usual_ns)[:10]}. Is its clock right?"
+                )
