@@ -23,6 +23,12 @@ def tidy(text: str) -> str:
     return text.strip()
 
 
+def ungrouped(text: str) -> str:
+    """A number without its thousands marks, where they can be nothing else."""
+    grouped = _GROUPED.fullmatch(text)
+    return text.replace(grouped["mark"], "") if grouped and not AMBIGUOUS.fullmatch(text) else text
+
+
 def parse_number(text: str, decimal_mark: str = ".", unit: str = "") -> float:
     """A finite number, or NaN for a cell that says there is none.
 
@@ -32,13 +38,10 @@ def parse_number(text: str, decimal_mark: str = ".", unit: str = "") -> float:
     if text in _MISSING:
         return math.nan
     text = text.removesuffix(unit).rstrip()
-    if either := AMBIGUOUS.fullmatch(text):
-        if either["mark"] != decimal_mark:
-            whole, fraction = text.split(either["mark"])
-            raise ValueError(f"is ambiguous: write {whole}{fraction} or {whole}{decimal_mark}{fraction}")
-    elif grouped := _GROUPED.fullmatch(text):
-        text = text.replace(grouped["mark"], "")
-    text = text.replace(",", ".")
+    if (either := AMBIGUOUS.fullmatch(text)) and either["mark"] != decimal_mark:
+        whole, fraction = text.split(either["mark"])
+        raise ValueError(f"is ambiguous: write {whole}{fraction} or {whole}{decimal_mark}{fraction}")
+    text = ungrouped(text).replace(",", ".")
     if not _PLAIN.fullmatch(text) or math.isinf(value := float(text)):
         raise ValueError("is not a number")
     return value

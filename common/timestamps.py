@@ -7,6 +7,8 @@ import re
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from common.numbers import ungrouped
+
 SECOND_NS = 1_000_000_000
 # The years 1969 to 2249: simulations may start at zero, and any difference must fit in 64 bits.
 EARLIEST_NS = -31_536_000 * SECOND_NS
@@ -27,7 +29,7 @@ ROUNDING_ADVICE = "export the times again from their source, and keep the column
 
 def parse_time(text: str) -> int:
     """ISO 8601, in UTC unless it has an offset, or decimal Unix seconds."""
-    text = text.strip()
+    text = ungrouped(text.strip())
     if _DECIMAL.fullmatch(text):
         return _in_range(_scaled(text, 9), "; if it is in nanoseconds, name the column time_ns")
     if match := ISO_TIME.fullmatch(text):
@@ -37,7 +39,7 @@ def parse_time(text: str) -> int:
 
 def parse_time_ns(text: str) -> int:
     """Unix nanoseconds, bare or guarded from a spreadsheet as ="123" or '123."""
-    text = text.strip().lstrip("='").strip('"')
+    text = ungrouped(text.strip().lstrip("='").strip('"'))
     if not _DECIMAL.fullmatch(text):
         hint = "; name a column of ISO 8601 times 'time'" if ISO_TIME.fullmatch(text) else ""
         raise ValueError(f"is not a number of nanoseconds{hint}")

@@ -44,16 +44,22 @@ def command(
     if area and what != "strokes":
         raise click.UsageError("--area applies to strokes only.")
 
+    from central.calibration_file import write_calibration
     from central.config import load
     from central.core.globe import inside
     from central.files.exports import numbered, write_pulses
+    from central.files.formats import FORMATS
     from central.files.output import format_of, replacing
     from central.files.strokes import stroke_writer
     from central.store.reader import Reader
 
+    format_of(output, {"strokes": list(FORMATS), "pulses": ["csv"], "calibration": ["json"]}[what])
     config = load(config_path)
     inputs = [config_path, config.stations, config.store_path]
     with Reader(config.store_path) as reader, reader.snapshot():
+        if what == "calibration":
+            write_calibration(output, reader.calibration_history(start_ns, end_ns))
+            return
         usage = reader.usage()
         if what == "strokes":
             pages = with_progress(reader.stroke_pages(start_ns, end_ns), what)
@@ -64,7 +70,6 @@ def command(
                     writer.write_grouped(grouped)
             count, kept_from_ns = writer.strokes, usage.strokes_from_ns
         else:
-            format_of(output, ["csv"])
             pages = with_progress(reader.pulse_pages(start_ns, end_ns), what)
             with replacing(output, inputs) as file:
                 count, kept_from_ns = write_pulses(file, pages, reader.station_names()), usage.pulses_from_ns
