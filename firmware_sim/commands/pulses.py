@@ -17,9 +17,14 @@ LONGEST_S = 86_400
     type=click.Choice(["paper", "storm", "faulty", "continent", "global"]),
     default="paper",
     show_default=True,
+    help="One of the above.",
 )
-@click.option("--seconds", type=click.IntRange(1, LONGEST_S), default=30, show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--seconds", type=click.IntRange(1, LONGEST_S), default=30, show_default=True, help="How long it goes on."
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, help="Another number gives other sites and storms."
+)
 @click.option("--force", is_flag=True, help="Replace the three files if they exist.")
 def command(folder: Path, scenario: str, seconds: int, seed: int, force: bool) -> None:
     """Write a simulated storm into FOLDER as stations.csv, pulses.csv and truth.csv.
