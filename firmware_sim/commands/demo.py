@@ -18,8 +18,8 @@ FORMATS = ".csv", ".jsonl", ".geojson", ".ualf", ".kml"
 def command(output: Path | None) -> None:
     """Replay the paper's three strokes through a whole network.
 
-    Starts a central and six stations as real processes, with simulated 125 MHz digitizers and GPS receivers on
-    pseudo-terminals. Prints the strokes in the central's store beside the truth, and fails on a miss.
+    Starts a central and six stations as real processes, with simulated 125 MHz digitizers and GPS receivers
+    on pseudo-terminals. Prints the strokes in the central's store beside the truth, and fails on a miss.
     """
     # The central would refuse these too, but only once the whole run is over.
     if output and not output.name.lower().removesuffix(".gz").endswith(FORMATS):

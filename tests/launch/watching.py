@@ -1,4 +1,4 @@
-"""Finding what a launched network has left behind. Its scratch folder is made within `folder`, through TMPDIR."""
+"""Finding what a launched network has left behind, if it was started with `folder` as TMPDIR."""
 
 import time
 from contextlib import suppress

@@ -43,7 +43,7 @@ def installed(wheel, tmp_path_factory):
 
 def run(installed, folder, program, *arguments):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
-    environment |= {"PATH": "", "TMPDIR": str(folder)}
+    environment |= {"PATH": "", "TMPDIR": str(folder), "NUMBA_CACHE_DIR": str(folder / "cache")}
     done = subprocess.run(
         [installed / program, *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
@@ -70,7 +70,7 @@ def test_the_three_commands_run_from_the_wheel(installed, tmp_path):
         assert re.search(r"version \d+\.\d+", run(installed, tmp_path, program, "--version"))
 
 
-def test_the_demo_locates_the_three_strokes_of_the_paper(installed, tmp_path):
+def test_the_demo_on_a_fresh_machine_locates_the_three_strokes_of_the_paper(installed, tmp_path):
     (tmp_path / "central.py").write_text("raise SystemExit('the working directory was imported')")
     printed = run(installed, tmp_path, "firmware-sim", "demo", "--output", "strokes.csv")
 
