@@ -4,9 +4,12 @@ import re
 from functools import reduce
 from operator import xor
 
+import numpy as np
+
 from station_node.events import Tally
 
 MAX_LINE_BYTES = 16_500  # room for 4,096 samples
+LONG_BYTES = 80  # from here on, numpy pays for its overhead
 FRAME = re.compile(rb"\$([^$*]+)\*([0-9A-Fa-f]{2})")
 
 
@@ -31,8 +34,14 @@ def bodies(line: bytes, tally: Tally) -> list[bytes]:
     found = [
         body
         for body, checksum in FRAME.findall(line)
-        if len(body) < MAX_LINE_BYTES and reduce(xor, body) == int(checksum, 16)
+        if len(body) < MAX_LINE_BYTES and _checksum(body) == int(checksum, 16)
     ]
     if not found or len(found[0]) + len(b"$*hh") != len(line):
         tally.junk += 1
     return found
+
+
+def _checksum(body: bytes) -> int:
+    if len(body) < LONG_BYTES:
+        return reduce(xor, body)
+    return int(np.bitwise_xor.reduce(np.frombuffer(body, np.uint8)))

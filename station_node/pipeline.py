@@ -17,6 +17,9 @@ from station_node.survey import Survey
 from station_node.thinning import Thinner
 
 DIGITIZER, GPS = "digitizer", "gps"
+# Triggers are picked in batches, which is far cheaper. The next PPS edge ends a batch, so none waits longer.
+GATHER_S = 0.1
+GATHER_TRIGGERS = 256
 
 
 class Moment(NamedTuple):
@@ -42,16 +45,21 @@ class Pipeline:
         self._thinner = Thinner(pulses, tally)
         self._lines = {DIGITIZER: Lines(tally), GPS: Lines(tally)}
         self._triggers: list[Trigger] = []
+        self._gathering_from_s = 0.0
         self._gps_seconds = 0
         self._gps_passed_through = False
 
     def feed(self, chunk: Chunk) -> None:
         if chunk.moment:
+            if not 0 <= chunk.moment.monotonic_s - self._gathering_from_s < GATHER_S:
+                self._pass_triggers()
+                self._gathering_from_s = chunk.moment.monotonic_s
             self.clock.advance(chunk.moment.monotonic_s)
         if chunk.data is None:
             self._lines[chunk.port] = Lines(self.tally)
             self.tally.port_failures += 1
             if chunk.port == DIGITIZER:
+                self._pass_triggers()
                 self.clock.hear(Break())
             return
         for line in self._lines[chunk.port].feed(chunk.data):
@@ -63,12 +71,14 @@ class Pipeline:
                     self.gps.hear_unchecked()
             else:
                 self._read(line, chunk, framed=False)
-        self._pass_triggers()
+        if len(self._triggers) >= GATHER_TRIGGERS:
+            self._pass_triggers()
 
     def finish(self) -> None:
         """No more bytes will come."""
         if self._digitizer.framed:  # a checksum shows whether the last line is whole
             self.feed(Chunk(DIGITIZER, b"\n"))
+        self._pass_triggers()
         self.clock.finish()
 
     def take(self) -> Records:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.hardware import front_end
 from firmware_sim.hardware.faults import Fault, active
 from firmware_sim.hardware.firmware import Firmware, Green, Native, Ticc
+from firmware_sim.hardware.front_end import FRONT_NS, Wave, record
 from firmware_sim.hardware.oscillator import Oscillator
 from firmware_sim.hardware.receiver import Receiver, burst
 
@@ -73,13 +73,13 @@ class Board:
         self._sequence = 0
         self._next_s = 0
         self._without_fix_s = 0
-        self._strikes: list[tuple[int, float]] = []
+        self._strikes: list[tuple[int, Wave]] = []
         self._outputs: list[tuple[int, int, str, bytes]] = []
         self._order = count()
 
-    def strike(self, time_ns: int, amplitude: float) -> None:
+    def strike(self, time_ns: int, amplitude: float, front_ns: float = FRONT_NS) -> None:
         """A pulse reaches the antenna."""
-        heapq.heappush(self._strikes, (time_ns, amplitude))
+        heapq.heappush(self._strikes, (time_ns, Wave(amplitude, front_ns)))
 
     def utc_ns(self, time_ns: int) -> int | None:
         """The right stamp for a strike. It differs from `time_ns` only with a leap second, which has none."""
@@ -137,21 +137,21 @@ class Board:
 
     def _trigger_until(self, until_ns: int) -> None:
         while self._strikes and self._strikes[0][0] <= until_ns:
-            time_ns, amplitude = heapq.heappop(self._strikes)
+            time_ns, wave = heapq.heappop(self._strikes)
             faults = self.faults_at(time_ns)
-            self._trigger(time_ns, amplitude, faults)
+            self._trigger(time_ns, wave, faults)
             for delay_ns, share in RINGING if "ringing" in faults else ():
-                self._trigger(time_ns + delay_ns, amplitude * share, faults)
+                self._trigger(time_ns + delay_ns, wave._replace(amplitude=wave.amplitude * share), faults)
 
-    def _trigger(self, time_ns: int, amplitude: float, faults: set[str]) -> None:
+    def _trigger(self, time_ns: int, wave: Wave, faults: set[str]) -> None:
         settings, sampling = self.settings, self.firmware.sampling
         delay_ns, samples = 0.0, None
         if settings.waveforms and sampling:
-            seen = front_end.record(amplitude, settings.threshold, settings.noise, sampling, self._noise)
+            seen = record(wave, settings.threshold, settings.noise, sampling, self._noise)
             if seen is None:
                 return
             delay_ns, samples = seen
-        line = self.firmware.trigger(self._sequence, self._ticks(time_ns, delay_ns), amplitude, samples)
+        line = self.firmware.trigger(self._sequence, self._ticks(time_ns, delay_ns), wave.amplitude, samples)
         self._sequence += 1
         if "lost-triggers" not in faults or self._sequence % 2:
             self._print(

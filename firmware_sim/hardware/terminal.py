@@ -26,6 +26,10 @@ class Terminal:
         self._flowed_s = 0.0
         self.plug()
 
+    @property
+    def unsent_bytes(self) -> int:
+        return len(self._unsent)
+
     def plug(self) -> None:
         if self._ends is None:
             self._ends = ours, theirs = os.openpty()  # holding their end too keeps its settings
