@@ -58,6 +58,7 @@ class Page:
         sites = [
             {"name": site.name, "latitude": site.latitude_deg, "longitude": site.longitude_deg}
             | {"radius_km": site.radius_km, "state": site.state}
+            | {"reason": "" if self.api.blur_km else site.reason}  # it may hold a distance
             for site in self.sites()
         ]
         blurred = [blur_place(site, self.api.blur_km) for site in sites]

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 import msgspec
 import numpy as np
 
+from central.alerts.watch import SiteState
 from central.config import load
 from central.core.model import ARRIVAL, STROKE, Located
 from central.core.spans import span_of
@@ -38,6 +39,10 @@ def until(condition):
 def heard(name, report=LOCKED, lag_s=1, backlog=0):
     sent_until_ns = None if lag_s is None else time.time_ns() - round(lag_s * SECOND_NS)
     return Heard(name, sent_until_ns, msgspec.json.encode(report), backlog)
+
+
+def site(name, state, latitude_deg=45, longitude_deg=75, reason=""):
+    return SiteState(name, name, latitude_deg, longitude_deg, 16, state, state == "near", reason, None)
 
 
 class Stage:

@@ -1,4 +1,7 @@
+import json
+import re
 import time
+from pathlib import Path
 from urllib.parse import quote
 
 import msgspec
@@ -216,3 +219,15 @@ def test_a_taken_port_names_the_key_and_a_disabled_map_takes_none(storm):
 def test_a_bad_setting_names_its_key(tmp_path, line):
     with pytest.raises(InputError, match=line.split()[0]):
         Stage(tmp_path, config=line)
+
+
+def test_the_manual_shows_the_fields_and_names_the_metrics_that_are_served(storm):
+    manual = (Path(__file__).parents[2] / "docs/api.md").read_text("utf-8")
+    strokes, stations = map(json.loads, re.findall(r"```json\n(.*?)```", manual, re.DOTALL))
+    for name, shown, query in (("strokes", strokes, THAT_DAY), ("stations", stations, "")):
+        served = storm.get(f"api/v1/{name}?{query}")
+        assert (set(served), set(served[name][0])) == (set(shown), set(shown[name][0]))
+    with storm.open("metrics") as response:
+        metrics = re.findall(r"# TYPE sferinet_(\w+)", response.read().decode())
+    assert metrics
+    assert [name for name in metrics if f"`{name}`" not in manual] == []

@@ -1,5 +1,4 @@
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ from pyproj import Geod
 
 from central.web.blur import snapped
 from common.wire import Position, Status
-from tests.web.stage import SECOND_NS, Stage
+from tests.web.stage import SECOND_NS, Stage, site
 
 STRUCK_NS = time.time_ns() - 3600 * SECOND_NS
 
@@ -41,8 +40,7 @@ def everything_public(folder, config, nudge):
     stage.manner["s0"] = {
         "report": Status("holdover", f"at {nudge}", position=surveyed, warnings=[f"{nudge} m off"])
     }
-    site = {"latitude_deg": centres[0][0] + nudge / 100, "longitude_deg": centres[0][1]}
-    stage.sites = [SimpleNamespace(name="Home", radius_km=16, state="clear", **site)]
+    stage.sites = [site("Home", "near", *places["s0"], reason=f"a stroke {nudge} km away")]
     stage.strike(STRUCK_NS, 45, 75, np.array([120, -340, 52, 870, -13]) + nudge)
     stage.store.db.execute(
         "UPDATE strokes SET gap_deg = gap_deg + ?1, semi_major_m = semi_major_m + ?1,"

@@ -5,7 +5,6 @@ import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from types import SimpleNamespace
 
 import msgspec
 import numpy as np
@@ -13,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from common.timestamps import format_time
-from tests.web.stage import DEADLINE_S, MINUTE_NS, SECOND_NS, chromium, chromium_path, until
+from tests.web.stage import DEADLINE_S, MINUTE_NS, SECOND_NS, chromium, chromium_path, site, until
 
 pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH")
 expect.set_options(timeout=DEADLINE_S * 1000)
@@ -133,9 +132,7 @@ def test_a_click_shows_a_stroke_s_time_ellipse_and_residuals(stage, visit):
 
 def test_calm_a_blind_network_and_a_dead_feed_all_look_different(stage, visit):
     stage.was_locating(600)
-    stage.sites = [
-        SimpleNamespace(name="Pool", latitude_deg=45, longitude_deg=75, radius_km=16, state="clear")
-    ]
+    stage.sites = [site("Pool", "clear")]
     page = visit(stage)
     expect(page.locator("#remark")).to_have_text("No lightning located in 20 min.")
     expect(page.locator("#rate")).to_have_text("0")
@@ -245,7 +242,7 @@ def test_on_a_phone_everything_fits_and_names_stay_text(start, visit):
     stage = start(
         places={name: (45, 75), "b": (46, 75)}, config=f'title = "{name}"\ntile_attribution = "{name}"'
     )
-    stage.sites = [SimpleNamespace(name=name, latitude_deg=45, longitude_deg=75, radius_km=16, state="near")]
+    stage.sites = [site(name, "near")]
     page = visit(stage, None, viewport={"width": 360, "height": 680}, has_touch=True, is_mobile=True)
     shows(page, "Blind")
     page.tap("#network summary")

@@ -3,7 +3,7 @@
 import { worldX, worldY } from "./geo.js";
 
 const SHARPEST = 2; // pixels per CSS pixel; more costs memory and cannot be seen
-const REST_PER_PAINT = 4; // while the map moves, a slow layer slides along and repaints less often
+const REST_PER_PAINT = 10; // while the map moves, a slow layer slides along and repaints less often
 
 /** The map's present projection, in CSS pixels. */
 export class View {
@@ -39,7 +39,10 @@ export class View {
     const path = new Path2D();
     const [startX] = this.point(places[0]);
     for (const { latitude, longitude } of places) {
-      path.lineTo(startX + ((longitude - places[0].longitude) / 360) * this.worldPx, this.y(worldY(latitude)));
+      path.lineTo(
+        startX + ((longitude - places[0].longitude) / 360) * this.worldPx,
+        this.y(worldY(latitude)),
+      );
     }
     return path;
   }

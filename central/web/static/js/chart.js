@@ -37,7 +37,8 @@ function hatch(context, left, right, bottom, { colour, label }) {
   Object.assign(context, { strokeStyle: colour, fillStyle: colour, globalAlpha: 0.3, textAlign: "center" });
   context.stroke();
   context.globalAlpha = 1;
-  if (right - left > context.measureText(label).width * 1.3) context.fillText(label, (left + right) / 2, bottom * 0.62);
+  if (right - left > context.measureText(label).width * 1.3)
+    context.fillText(label, (left + right) / 2, bottom * 0.62);
   context.restore();
 }
 
@@ -56,11 +57,15 @@ function paintTimes(context, x, { startMs, endMs }, width, height) {
 export function paintChart(canvas, range, rate, gaps, playback) {
   const { clientWidth: width, clientHeight: height } = canvas;
   if (!width) return;
-  Object.assign(canvas, { width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio) });
+  Object.assign(canvas, {
+    width: Math.round(width * devicePixelRatio),
+    height: Math.round(height * devicePixelRatio),
+  });
   const context = canvas.getContext("2d");
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = font(0.7);
-  const x = (ms) => Math.max(0, Math.min(width, ((ms - range.startMs) / (range.endMs - range.startMs)) * width));
+  const x = (ms) =>
+    Math.max(0, Math.min(width, ((ms - range.startMs) / (range.endMs - range.startMs)) * width));
   const [top, bottom] = [remPx(), height - 1.15 * remPx()];
   const { timeMs, trailMs } = playback;
 

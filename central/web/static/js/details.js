@@ -9,22 +9,32 @@ const POLARITIES = { "-1": "negative", 1: "positive" };
 
 function facts(pairs) {
   const given = Object.entries(pairs).filter(([, value]) => value);
-  return element("dl", "facts", ...given.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]));
+  return element(
+    "dl",
+    "facts",
+    ...given.flatMap(([name, value]) => [element("dt", "", name), element("dd", "", value)]),
+  );
 }
 
 function residualTable(stroke, stations) {
   const byName = new Map(stations.map((station) => [station.name, station]));
   const widestNs = Math.max(1000, ...stroke.arrivals.map((arrival) => Math.abs(arrival.residual_ns)));
   const awayM = ({ station }) => (byName.has(station) ? course(stroke, byName.get(station)).distanceM : null);
-  const rows = [...stroke.arrivals].sort((a, b) => awayM(a) - awayM(b)).map(({ station, residual_ns }) => {
-    const share = (50 * residual_ns) / widestNs;
-    const bar = element("i", "");
-    Object.assign(bar.style, { left: `${50 + Math.min(0, share)}%`, width: `${Math.abs(share)}%` });
-    const away = known(awayM({ station }), format.distance);
-    const cells = [station, away, element("div", "residual", bar), format.signedMicroseconds(residual_ns)];
-    return element("tr", "", ...cells.map((cell) => element("td", "", cell)));
-  });
-  const head = element("tr", "", ...["Station", "Distance", "", "Residual"].map((name) => element("th", "", name)));
+  const rows = [...stroke.arrivals]
+    .sort((a, b) => awayM(a) - awayM(b))
+    .map(({ station, residual_ns }) => {
+      const share = (50 * residual_ns) / widestNs;
+      const bar = element("i", "");
+      Object.assign(bar.style, { left: `${50 + Math.min(0, share)}%`, width: `${Math.abs(share)}%` });
+      const away = known(awayM({ station }), format.distance);
+      const cells = [station, away, element("div", "residual", bar), format.signedMicroseconds(residual_ns)];
+      return element("tr", "", ...cells.map((cell) => element("td", "", cell)));
+    });
+  const head = element(
+    "tr",
+    "",
+    ...["Station", "Distance", "", "Residual"].map((name) => element("th", "", name)),
+  );
   return element("table", "", element("thead", "", head), element("tbody", "", ...rows));
 }
 
@@ -32,7 +42,9 @@ function describeStroke(stroke, stations) {
   const [date, time] = stroke.time.slice(0, -1).split("T");
   const axes = [stroke.semi_major_m, stroke.semi_minor_m].map(format.distance).join(" × ");
   return [
-    stroke.ambiguous ? element("p", "diagnosis warning", "Ambiguous: another place fits these pulses about as well.") : "",
+    stroke.ambiguous
+      ? element("p", "diagnosis warning", "Ambiguous: another place fits these pulses about as well.")
+      : "",
     facts({
       "Time, UTC": `${date} ${time}`,
       Place: format.position(stroke, 4),
@@ -87,7 +99,10 @@ export class Details {
     const stroke = await getJson(`api/v1/strokes/${id}`).catch((error) => error);
     if (this.strokeId !== id) return;
     if (stroke instanceof Error) {
-      const why = stroke.status === 410 ? "Later pulses showed that this was no stroke." : "The central did not answer.";
+      const why =
+        stroke.status === 410
+          ? "Later pulses showed that this was no stroke."
+          : "The central did not answer.";
       this.#fill("Stroke", [element("p", "diagnosis warning", why)], null);
     } else {
       this.#fill("Stroke", describeStroke(stroke, this.places.stations), stroke);

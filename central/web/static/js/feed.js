@@ -8,7 +8,8 @@ const REQUEST_TIMEOUT_MS = 60000;
 export async function getJson(path, parameters) {
   const query = parameters ? `?${new URLSearchParams(parameters)}` : "";
   const response = await fetch(path + query, { signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
-  if (!response.ok) throw Object.assign(new Error(`${path}: ${response.status}`), { status: response.status });
+  if (!response.ok)
+    throw Object.assign(new Error(`${path}: ${response.status}`), { status: response.status });
   return response.json();
 }
 
@@ -47,7 +48,8 @@ export class Feed {
 
   #open() {
     this.#source = new EventSource("api/v1/events");
-    const listen = (name, handle) => this.#source.addEventListener(name, (event) => handle(JSON.parse(event.data)));
+    const listen = (name, handle) =>
+      this.#source.addEventListener(name, (event) => handle(JSON.parse(event.data)));
     listen("health", (health) => this.#heard(health));
     listen("stroke", this.on.stroke);
     listen("retraction", this.on.retraction);

@@ -12,22 +12,33 @@ export function worldY(latitude) {
 }
 
 /** The same meridian, written as close to `reference` as it can be. */
-export const nearLongitude = (longitude, reference) => longitude - 360 * Math.round((longitude - reference) / 360);
+export const nearLongitude = (longitude, reference) =>
+  longitude - 360 * Math.round((longitude - reference) / 360);
 
 /** Distance and initial azimuth of the great circle between two places. */
 export function course(from, to) {
-  const [a, b, east] = [from.latitude * RADIAN, to.latitude * RADIAN, (to.longitude - from.longitude) * RADIAN];
+  const [a, b, east] = [
+    from.latitude * RADIAN,
+    to.latitude * RADIAN,
+    (to.longitude - from.longitude) * RADIAN,
+  ];
   const x = Math.cos(b) * Math.sin(east);
   const y = Math.cos(a) * Math.sin(b) - Math.sin(a) * Math.cos(b) * Math.cos(east);
   const z = Math.sin(a) * Math.sin(b) + Math.cos(a) * Math.cos(b) * Math.cos(east);
-  return { distanceM: EARTH_RADIUS_M * Math.atan2(Math.hypot(x, y), z), azimuthDeg: Math.atan2(x, y) / RADIAN };
+  return {
+    distanceM: EARTH_RADIUS_M * Math.atan2(Math.hypot(x, y), z),
+    azimuthDeg: Math.atan2(x, y) / RADIAN,
+  };
 }
 
 /** Where a great circle leads. The longitude stays continuous: it may pass 180. */
 function travel(from, azimuthDeg, distanceM) {
   const [a, azimuth, arc] = [from.latitude * RADIAN, azimuthDeg * RADIAN, distanceM / EARTH_RADIUS_M];
   const sine = Math.sin(a) * Math.cos(arc) + Math.cos(a) * Math.sin(arc) * Math.cos(azimuth);
-  const east = Math.atan2(Math.sin(azimuth) * Math.sin(arc) * Math.cos(a), Math.cos(arc) - Math.sin(a) * sine);
+  const east = Math.atan2(
+    Math.sin(azimuth) * Math.sin(arc) * Math.cos(a),
+    Math.cos(arc) - Math.sin(a) * sine,
+  );
   return { latitude: Math.asin(sine) / RADIAN, longitude: from.longitude + east / RADIAN };
 }
 
@@ -51,7 +62,8 @@ export function boundsOf(places) {
   const longitudes = places.map((place) => nearLongitude(place.longitude, 0)).sort((a, b) => a - b);
   let [west, east] = [longitudes[0], longitudes.at(-1)];
   for (let i = 1; i < longitudes.length; i++) {
-    if (longitudes[i - 1] + 360 - longitudes[i] < east - west) [west, east] = [longitudes[i], longitudes[i - 1] + 360];
+    if (longitudes[i - 1] + 360 - longitudes[i] < east - west)
+      [west, east] = [longitudes[i], longitudes[i - 1] + 360];
   }
   const latitudes = places.map((place) => place.latitude).sort((a, b) => a - b);
   return L.latLngBounds([latitudes[0], west], [latitudes.at(-1), east]);

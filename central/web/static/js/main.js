@@ -20,7 +20,7 @@ const FRESH_MS = 30000; // older strokes come from a backlog, and get no ring
 
 const settings = await persist(() => getJson("page/settings"));
 const address = readAddress();
-const places = { towns: [], stations: [], sites: [], chosen: null, stale: true };
+const places = { stations: [], sites: [], chosen: null, stale: true };
 let steered = address.view !== null; // until someone moves the map, it follows the network and the storm
 let framedMs = -Infinity;
 let framedStrokes = 0;
@@ -47,10 +47,14 @@ const feed = new Feed({
     showWithin(NEWS_FRAME_MS);
   },
 });
-const playback = new Playback(() => feed.nowMs(), address.trailMs, () => showWithin(0));
+const playback = new Playback(
+  () => feed.nowMs(),
+  address.trailMs,
+  () => showWithin(0),
+);
 const map = new StormMap(playback, places, settings.tile_url);
 const timeline = new Timeline(playback, feed, () => showWithin(0));
-const details = new Details(places, settings.blur_km, () => map.placeLayer.refresh());
+const details = new Details(places, settings.blur_km, () => map.showPlaces());
 
 function changed({ id }) {
   if (id === details.strokeId) details.openStroke(id);
@@ -88,12 +92,12 @@ function showPlaces(news) {
   showStations(places);
   showSites(places);
   details.refreshStation();
-  map.placeLayer.refresh();
+  map.showPlaces();
 }
 
 /** An "all clear" that can no longer be checked must not stay on the screen. */
 function forgetStates() {
-  showPlaces({ stale: true, sites: places.sites.map((site) => ({ ...site, state: "unknown" })) });
+  showPlaces({ stale: true, sites: places.sites.map((site) => ({ ...site, state: "unknown", reason: "" })) });
 }
 
 async function loadPlaces() {
@@ -128,7 +132,9 @@ byId("home").addEventListener("click", () => {
   steered = false;
   map.home();
 });
-byId("stations").addEventListener("click", ({ target }) => details.openStation(target.closest("tr")?.dataset.station));
+byId("stations").addEventListener("click", ({ target }) =>
+  details.openStation(target.closest("tr")?.dataset.station),
+);
 byId("details").addEventListener("click", ({ target }) => {
   if (target.id !== "zoom-to") return;
   const { semi_major_m, semi_minor_m, ellipse_azimuth_deg } = places.chosen;

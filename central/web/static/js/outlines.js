@@ -44,14 +44,19 @@ function trace(lines, view, filled) {
   const [halfWidth, halfHeight] = [view.width / 2 / view.worldPx, view.height / 2 / view.worldPx];
   for (const { xs, ys, left, right, top, bottom, aroundPole } of lines) {
     if (bottom < view.centreY - halfHeight || top > view.centreY + halfHeight) continue;
-    for (let copy = Math.ceil(view.centreX - halfWidth - right); copy + left < view.centreX + halfWidth; copy++) {
+    for (
+      let copy = Math.ceil(view.centreX - halfWidth - right);
+      copy + left < view.centreX + halfWidth;
+      copy++
+    ) {
       const screenX = (i) => (xs[i] + copy - view.centreX) * view.worldPx + view.width / 2;
       let [lastX, lastY] = [screenX(0), view.y(ys[0])];
       path.moveTo(lastX, lastY);
       for (let i = 1; i < xs.length; i++) {
         const x = screenX(i);
         const y = view.y(ys[i]);
-        if (Math.abs(x - lastX) + Math.abs(y - lastY) > 1.5 || i === xs.length - 1) path.lineTo((lastX = x), (lastY = y));
+        if (Math.abs(x - lastX) + Math.abs(y - lastY) > 1.5 || i === xs.length - 1)
+          path.lineTo((lastX = x), (lastY = y));
       }
       if (filled && aroundPole) for (const x of [lastX, screenX(0)]) path.lineTo(x, view.y(1));
     }

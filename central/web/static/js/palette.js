@@ -12,7 +12,10 @@ const AGE_STOPS = [
 
 /** Red, green and blue for an age from 0 (new) to 1 (about to leave the map). */
 export function ageColour(age) {
-  const next = Math.max(1, AGE_STOPS.findIndex(([stop]) => stop >= Math.min(age, 1)));
+  const next = Math.max(
+    1,
+    AGE_STOPS.findIndex(([stop]) => stop >= Math.min(age, 1)),
+  );
   const [[from, young], [to, old]] = AGE_STOPS.slice(next - 1);
   return young.map((value, i) => Math.round(value + ((old[i] - value) * (age - from)) / (to - from)));
 }

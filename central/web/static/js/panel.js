@@ -17,7 +17,13 @@ function stationRows(station) {
   const name = element("td", "", element("i", `mark ${station.state}`), element("button", "", station.name));
   const rows = [element("tr", "", name, ...figures.map((text) => element("td", "", text)))];
   if (station.state !== "ok") {
-    rows.push(element("tr", `why ${station.state}`, Object.assign(element("td", "", station.diagnosis), { colSpan: 5 })));
+    rows.push(
+      element(
+        "tr",
+        `why ${station.state}`,
+        Object.assign(element("td", "", station.diagnosis), { colSpan: 5 }),
+      ),
+    );
   }
   for (const row of rows) row.dataset.station = station.name;
   return rows;
@@ -26,19 +32,32 @@ function stationRows(station) {
 export function showStations({ stations, stale }) {
   const rank = (station) => WORST_FIRST.indexOf(station.state);
   const focused = document.activeElement.closest("#stations tr")?.dataset.station;
-  const rows = [...stations].sort((a, b) => rank(a) - rank(b)).slice(0, MOST_ROWS).flatMap(stationRows);
+  const rows = [...stations]
+    .sort((a, b) => rank(a) - rank(b))
+    .slice(0, MOST_ROWS)
+    .flatMap(stationRows);
   byId("stations").replaceChildren(...rows);
-  rows.find((row) => row.dataset.station === focused)?.querySelector("button").focus({ preventScroll: true });
+  rows
+    .find((row) => row.dataset.station === focused)
+    ?.querySelector("button")
+    .focus({ preventScroll: true });
   byId("stations-more").hidden = stations.length <= MOST_ROWS;
   setText("stations-more", `${stations.length - MOST_ROWS} more: click them on the map.`);
 
   const working = stations.filter((station) => station.working).length;
   setText("working", stale ? "state unknown" : `${working} of ${stations.length} working`);
-  byId("working").className = stale ? "unknown" : working && stations.every(({ state }) => state === "ok") ? "ok" : "warning";
+  byId("working").className = stale
+    ? "unknown"
+    : working && stations.every(({ state }) => state === "ok")
+      ? "ok"
+      : "warning";
 }
 
 export function showSites({ sites }) {
-  const item = (site) => element("li", site.state, element("span", "", site.name), element("b", "", SITE_WORDS[site.state]));
+  const item = ({ name, state, reason }) =>
+    Object.assign(element("li", state, element("span", "", name), element("b", "", SITE_WORDS[state])), {
+      title: reason,
+    });
   const nearFirst = [...sites].sort((a, b) => (b.state === "near") - (a.state === "near"));
   byId("sites").hidden = !sites.length;
   byId("sites").firstElementChild.replaceChildren(...nearFirst.map(item));

@@ -1,4 +1,4 @@
-// What lies over the strokes: alert sites, the chosen stroke, stations, and names that do not collide.
+// Stations, alert sites, towns and the chosen stroke, with names that do not collide.
 
 import { ellipse, greatCircle } from "./geo.js";
 import { font, remPx, themed } from "./palette.js";
@@ -31,7 +31,10 @@ class Labels {
     const free = (left) =>
       left > 0 &&
       left + width < this.view.width &&
-      this.#taken.every(([l, t, r, b]) => left - room > r || left + width + room < l || y - half - room > b || y + half + room < t);
+      this.#taken.every(
+        ([l, t, r, b]) =>
+          left - room > r || left + width + room < l || y - half - room > b || y + half + room < t,
+      );
     const left = [x + gap, x - gap - width].find(free);
     if (left === undefined) return false;
     this.#taken.push([left, y - half, left + width, y + half]);
@@ -61,7 +64,8 @@ function paintSite(context, view, labels, site) {
 function paintChosen(context, view, stroke, stations) {
   const used = new Set(stroke.arrivals.map((arrival) => arrival.station));
   Object.assign(context, { strokeStyle: themed("replay"), lineWidth: 1, globalAlpha: 0.55 });
-  for (const station of stations) if (used.has(station.name)) context.stroke(view.path(greatCircle(stroke, station)));
+  for (const station of stations)
+    if (used.has(station.name)) context.stroke(view.path(greatCircle(stroke, station)));
   const outline = ellipse(stroke, stroke.semi_major_m, stroke.semi_minor_m, stroke.ellipse_azimuth_deg);
   paintArea(context, view.path(outline), "#fff", 0.14);
   context.beginPath();
@@ -70,13 +74,19 @@ function paintChosen(context, view, stroke, stations) {
 }
 
 function paintStations(context, view, labels, { stations, stale }) {
-  const shown = stations.map((station) => [station, ...view.point(station)]).filter(([, x, y]) => view.holds(x, y));
+  const shown = stations
+    .map((station) => [station, ...view.point(station)])
+    .filter(([, x, y]) => view.holds(x, y));
   const crowded = shown.length > MOST_NAMED_STATIONS;
   const size = remPx() * (crowded ? 0.22 : 0.36);
   for (const [station, x, y] of shown) {
     context.save();
     context.transform(size, 0, 0, size, x, y);
-    Object.assign(context, { fillStyle: themed(stale ? "muted" : station.state), strokeStyle: "#060a13", lineWidth: 0.6 });
+    Object.assign(context, {
+      fillStyle: themed(stale ? "muted" : station.state),
+      strokeStyle: "#060a13",
+      lineWidth: 0.6,
+    });
     context.stroke(SHAPES[station.state]);
     context.fill(SHAPES[station.state]);
     context.restore();
@@ -90,7 +100,21 @@ function paintStations(context, view, labels, { stations, stale }) {
   }
 }
 
-function paintTowns(context, view, labels, towns) {
+/** Over the strokes. `places` holds stations, sites, the chosen stroke, and whether the states are stale. */
+export function paintPlaces(context, view, places) {
+  const labels = new Labels(context, view);
+  if (places.chosen) paintChosen(context, view, places.chosen, places.stations);
+  paintStations(context, view, labels, places);
+  for (const site of places.sites) paintSite(context, view, labels, site);
+  return labels;
+}
+
+/** Under the strokes, in the room that the places leave. */
+export function paintTowns(context, view, towns, places) {
+  context.save();
+  context.clip(new Path2D()); // a dry run, to learn where their names go
+  const labels = paintPlaces(context, view, places);
+  context.restore();
   Object.assign(context, { font: font(0.72), fillStyle: "rgb(147 161 186 / 0.68)" });
   const room = remPx() * 1.2;
   let written = 0;
@@ -100,15 +124,4 @@ function paintTowns(context, view, labels, towns) {
     context.fillRect(x - 1.25, y - 1.25, 2.5, 2.5);
     if (++written === MOST_TOWNS) return;
   }
-}
-
-/** `places` holds towns, stations, sites, the chosen stroke, and whether the states are stale. */
-export function placePainter(places) {
-  return (context, view) => {
-    const labels = new Labels(context, view);
-    if (places.chosen) paintChosen(context, view, places.chosen, places.stations);
-    paintStations(context, view, labels, places);
-    for (const site of places.sites) paintSite(context, view, labels, site);
-    paintTowns(context, view, labels, places.towns);
-  };
 }

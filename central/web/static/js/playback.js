@@ -33,12 +33,18 @@ export class Playback {
   /** Whether the strokes of the moment shown are here. Until then an empty map means nothing. */
   get ready() {
     const endMs = this.live ? Infinity : this.replayMs;
-    return this.#held !== null && this.#held.startMs <= this.timeMs - this.trailMs && endMs <= this.#held.endMs;
+    return (
+      this.#held !== null && this.#held.startMs <= this.timeMs - this.trailMs && endMs <= this.#held.endMs
+    );
   }
 
   frame() {
     const { timeMs, trailMs } = this;
-    return { timeMs, trailMs, strokes: this.#strokes.between(timeMs - trailMs, timeMs + (this.live ? CLOCK_SLACK_MS : 0)) };
+    return {
+      timeMs,
+      trailMs,
+      strokes: this.#strokes.between(timeMs - trailMs, timeMs + (this.live ? CLOCK_SLACK_MS : 0)),
+    };
   }
 
   /** Shows a moment of the past; null, or a moment yet to come, goes live. */
@@ -57,7 +63,9 @@ export class Playback {
   put({ id, time_ns, latitude, longitude }) {
     const timeMs = toMs(time_ns);
     if (timeMs > this.nowMs() + CLOCK_SLACK_MS) return false;
-    return this.#apply((strokes) => timeMs < this.#held?.endMs && strokes.put(id, timeMs, latitude, longitude));
+    return this.#apply(
+      (strokes) => timeMs < this.#held?.endMs && strokes.put(id, timeMs, latitude, longitude),
+    );
   }
 
   remove(id) {
@@ -77,7 +85,8 @@ export class Playback {
     // A replay that is left standing must not collect the live strokes for ever.
     if (!this.live && this.#held?.endMs === Infinity) this.#held.endMs = this.nowMs();
     if (this.#missed) return;
-    if (!this.ready) this.#load(this.timeMs - this.trailMs - CLOCK_SLACK_MS, this.live ? Infinity : this.replayMs, false);
+    if (!this.ready)
+      this.#load(this.timeMs - this.trailMs - CLOCK_SLACK_MS, this.live ? Infinity : this.replayMs, false);
     else if (this.live) this.#trim();
     else if (this.playing && this.#held.endMs - this.replayMs < this.#strideMs()) {
       this.#trim();
@@ -113,7 +122,8 @@ export class Playback {
   }
 
   #take(page, startMs, endMs, extending) {
-    if (!extending) [this.#strokes, this.#held, this.completeFromMs] = [new Strokes(), { startMs }, -Infinity];
+    if (!extending)
+      [this.#strokes, this.#held, this.completeFromMs] = [new Strokes(), { startMs }, -Infinity];
     this.#held.endMs = endMs;
     if (!page.complete) this.completeFromMs = page.time_ms[0];
     page.id.forEach((id, i) => this.#strokes.put(id, page.time_ms[i], page.latitude[i], page.longitude[i]));

@@ -34,7 +34,10 @@ function dotsByShade(view, count, scale, imageWidth) {
   return Array.from({ length: SHADES }, (_, shade) => {
     const age = shade / (SHADES - 1);
     const [red, green, blue] = ageColour(age);
-    return { colour: red | (green << 8) | (blue << 16), ...disc(radius * (0.8 + 0.5 * (1 - age) ** 6), imageWidth) };
+    return {
+      colour: red | (green << 8) | (blue << 16),
+      ...disc(radius * (0.8 + 0.5 * (1 - age) ** 6), imageWidth),
+    };
   });
 }
 
@@ -65,7 +68,8 @@ export function dotPainter(playback) {
 /** Smooths in place along one axis; `step` is 1 for rows and the width for columns. */
 function blur(field, scratch, step) {
   scratch.set(field);
-  for (let i = step; i < field.length - step; i++) field[i] = (scratch[i - step] + scratch[i] + scratch[i + step]) / 3;
+  for (let i = step; i < field.length - step; i++)
+    field[i] = (scratch[i - step] + scratch[i] + scratch[i + step]) / 3;
 }
 
 export function glowPainter(playback) {
@@ -81,7 +85,8 @@ export function glowPainter(playback) {
       const y = view.y(stroke.y);
       if (!view.holds(x, y)) continue;
       const youth = 1 - (timeMs - stroke.timeMs) / trailMs;
-      const cell = (Math.floor(y * GLOW_RESOLUTION) + margin) * width + Math.floor(x * GLOW_RESOLUTION) + margin;
+      const cell =
+        (Math.floor(y * GLOW_RESOLUTION) + margin) * width + Math.floor(x * GLOW_RESOLUTION) + margin;
       heat[cell] += youth * youth * youth;
     }
     const scratch = new Float32Array(heat.length);

@@ -39,7 +39,8 @@ export class Strokes {
   }
 
   #indexOf(timeMs) {
-    if (this.#untidy) this.#inOrder = this.#inOrder.filter((s) => !s.gone).sort((a, b) => a.timeMs - b.timeMs);
+    if (this.#untidy)
+      this.#inOrder = this.#inOrder.filter((s) => !s.gone).sort((a, b) => a.timeMs - b.timeMs);
     this.#untidy = false;
     let [low, high] = [0, this.#inOrder.length];
     while (low < high) {

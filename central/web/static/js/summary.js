@@ -9,14 +9,29 @@ function verdict(feed, playback, outages) {
   if (feed.state === "lost") {
     const heardMs = feed.health && toMs(feed.health.time_ns);
     const since = heardMs ? `Nothing since ${clockTime(heardMs)} on ${shortDate(heardMs)}. ` : "";
-    return { state: "lost", label: "No feed", title: "No connection to the central", text: `${since}${NOT_CALM} Trying again…` };
+    return {
+      state: "lost",
+      label: "No feed",
+      title: "No connection to the central",
+      text: `${since}${NOT_CALM} Trying again…`,
+    };
   }
   if (feed.state === "connecting") return { state: "connecting", label: "Connecting" };
   if (playback.live && !feed.health.can_locate) {
-    return { state: "blind", label: "Blind", title: "The network cannot locate lightning", text: `${feed.health.reason} ${NOT_CALM}` };
+    return {
+      state: "blind",
+      label: "Blind",
+      title: "The network cannot locate lightning",
+      text: `${feed.health.reason} ${NOT_CALM}`,
+    };
   }
   if (!playback.ready && playback.failed) {
-    return { state: "lost", label: "No data", title: "The strokes could not be loaded", text: `${NOT_CALM} Trying again…` };
+    return {
+      state: "lost",
+      label: "No data",
+      title: "The strokes could not be loaded",
+      text: `${NOT_CALM} Trying again…`,
+    };
   }
   if (!playback.ready || !(playback.live || outages)) return { state: "connecting", label: "Loading" };
   if (playback.live) return { state: "live", label: "Live" };
@@ -31,12 +46,17 @@ function verdict(feed, playback, outages) {
 function remark(playback, outages, { strokes, timeMs, trailMs }) {
   const trail = duration(trailMs / 1000);
   if (playback.completeFromMs > timeMs - trailMs) {
-    return [`Too many strokes to draw: those before ${clockTime(playback.completeFromMs)} are left out.`, true];
+    return [
+      `Too many strokes to draw: those before ${clockTime(playback.completeFromMs)} are left out.`,
+      true,
+    ];
   }
   if (!outages) return ["", false];
-  const overlapMs = ({ startMs, endMs }) => Math.max(0, Math.min(endMs, timeMs) - Math.max(startMs, timeMs - trailMs));
+  const overlapMs = ({ startMs, endMs }) =>
+    Math.max(0, Math.min(endMs, timeMs) - Math.max(startMs, timeMs - trailMs));
   const blindMs = outages.reduce((sum, outage) => sum + overlapMs(outage), 0);
-  if (blindMs > trailMs / 2) return [`Locating for only ${duration((trailMs - blindMs) / 1000)} of these ${trail}.`, true];
+  if (blindMs > trailMs / 2)
+    return [`Locating for only ${duration((trailMs - blindMs) / 1000)} of these ${trail}.`, true];
   if (blindMs >= 1000) return [`Could not locate for ${duration(blindMs / 1000)} of these ${trail}.`, true];
   return [strokes.length ? "" : `No lightning located in ${trail}.`, false];
 }

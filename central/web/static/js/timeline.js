@@ -10,7 +10,12 @@ const BARS = 240;
 const SHORTEST_REFRESH_MS = 3000;
 
 /** For each choice of how many minutes a stroke stays on the map, the minutes across the chart. */
-export const CHART_MINUTES = new Map([[5, 20], [20, 120], [60, 360], [360, 1440]]);
+export const CHART_MINUTES = new Map([
+  [5, 20],
+  [20, 120],
+  [60, 360],
+  [360, 1440],
+]);
 
 export class Timeline {
   #endMs = null; // of the chart; null follows the present
@@ -66,7 +71,9 @@ export class Timeline {
   #togglePlay() {
     const { playback } = this;
     if (playback.live) {
-      const firstMs = this.#rate ? this.#rate.start_ms + this.#rate.counts.findIndex(Boolean) * this.#rate.step_ms : 0;
+      const firstMs = this.#rate
+        ? this.#rate.start_ms + this.#rate.counts.findIndex(Boolean) * this.#rate.step_ms
+        : 0;
       playback.seek(Math.max(this.#range.startMs, firstMs));
     }
     playback.playing = !playback.playing;
@@ -111,8 +118,13 @@ export class Timeline {
     if (!this.#rate) return [{ startMs, endMs, ...unknown }];
     const { outages, known_until_ms, began_ms } = this.#rate;
     const outage = { colour: themed("fault"), label: "could not locate" };
-    const gaps = outages.map(([from, to]) => ({ startMs: from, endMs: to, ...(to <= began_ms ? unknown : outage) }));
-    if (this.#overdue(endMs) || (this.feed.state === "lost" && this.playback.live)) gaps.push({ startMs: known_until_ms, endMs, ...unknown });
+    const gaps = outages.map(([from, to]) => ({
+      startMs: from,
+      endMs: to,
+      ...(to <= began_ms ? unknown : outage),
+    }));
+    if (this.#overdue(endMs) || (this.feed.state === "lost" && this.playback.live))
+      gaps.push({ startMs: known_until_ms, endMs, ...unknown });
     return gaps;
   }
 
@@ -125,7 +137,8 @@ export class Timeline {
     setText("legend-old", `${duration(trailMs / 1000)} old`);
     byId("live").setAttribute("aria-pressed", live);
     byId("play").setAttribute("aria-pressed", playing);
-    for (const button of byId("trails").children) button.setAttribute("aria-pressed", +button.value === trailMs);
+    for (const button of byId("trails").children)
+      button.setAttribute("aria-pressed", +button.value === trailMs);
     byId("scrub").value = ((timeMs - this.#range.startMs) / this.#spanMs) * byId("scrub").max;
     byId("scrub").setAttribute("aria-valuetext", live ? "now" : clockTime(timeMs));
     paintChart(byId("chart"), this.#range, this.#rate, this.#gaps(), this.playback);
