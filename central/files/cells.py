@@ -6,6 +6,7 @@ that the row reader would refuse, or read it differently.
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import msgspec
 import numpy as np
@@ -63,7 +64,7 @@ class Cells:
         """The different texts of a column, and which one each row has."""
         letters = self._letters(column)
         examples, kind = _kinds(letters)
-        return [letters[row].tobytes() for row in examples], kind
+        return letters[examples].view(f"V{letters.shape[1]}").ravel().tolist(), kind
 
     def numbers(self, column: str, low: float, high: float) -> Floats:
         """NaN for an empty cell or an absent column."""
@@ -98,10 +99,10 @@ class Cells:
         _require(width <= _WIDEST_CELL)
         letters = sliding_window_view(self._bytes, width)[starts]
         # Blank what follows each cell, eight letters at a time.
-        masks = np.where(np.arange(width) < np.arange(width + 1)[:, None], 255, 0).astype(np.uint8)
-        words, kept = letters.view(np.uint64), masks.view(np.uint64).take(lengths, axis=0)
-        words &= kept
-        words |= ~kept & np.frombuffer(b" " * 8, np.uint64)
+        words, spaces = letters.view(np.uint64), np.frombuffer(b" " * 8, np.uint64)[0]
+        words ^= spaces
+        words &= _masks(width).take(lengths, axis=0)
+        words ^= spaces
         return letters
 
     def _json(self, letters: Letters, kind: type) -> list:
@@ -125,6 +126,12 @@ class Cells:
         for index, example in enumerate(examples):
             rows = kind == index
             yield layouts[example].tobytes().decode("latin-1"), rows, digits.compress(rows, axis=0)
+
+
+@cache
+def _masks(width: int) -> NDArray[np.uint64]:
+    """Row n keeps the first n letters."""
+    return np.where(np.arange(width) < np.arange(width + 1)[:, None], 255, 0).astype(np.uint8).view(np.uint64)
 
 
 def _kinds(letters: Letters) -> tuple[Ints, Ints]:
