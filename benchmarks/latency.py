@@ -3,12 +3,12 @@
 import time
 
 import numpy as np
-from firmware_sim.launch.network import launch
 
 from central.config import load
 from central.store.reader import Reader
 from common.timestamps import SECOND_NS
 from firmware_sim.hardware.board import BoardSettings
+from firmware_sim.launch.network import launch
 from firmware_sim.weather.scenario import PRESETS
 from firmware_sim.weather.simulation import Simulation
 
@@ -49,9 +49,7 @@ def main() -> None:
             delays_s = watch(reader, start_ns + (SECONDS + 6) * SECOND_NS)
 
     heard = (sky.truth["stations"] >= 4).sum()
-    print(
-        f"{len(boards)} stations, {SECONDS} s: {len(delays_s)} strokes stored, of {heard} that four stations heard"
-    )
+    print(f"{len(boards)} stations, {SECONDS} s: {len(delays_s)} strokes stored, of {heard} locatable")
     median_s, most_s, worst_s = np.percentile(delays_s, [50, 95, 100])
     print(f"discharge to store: median {median_s:.2f} s, 95% within {most_s:.2f} s, worst {worst_s:.2f} s")
     print(f"within {TARGET_S:g} s: {np.mean(delays_s <= TARGET_S):.1%} (target 95%)")

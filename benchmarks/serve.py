@@ -14,7 +14,6 @@ import click
 import numpy as np
 import psutil
 import zmq
-from firmware_sim.launch.processes import Processes
 from numpy.lib.recfunctions import require_fields
 
 from central.config import CentralConfig, load
@@ -26,6 +25,7 @@ from common import keys, wire
 from common.address import parse_address
 from common.pulse import PULSE
 from common.timestamps import SECOND_NS
+from firmware_sim.launch.processes import Processes
 from firmware_sim.weather.scenario import PRESETS
 from firmware_sim.weather.simulation import Simulated, Simulation
 from station_node.connection import Connection
@@ -107,9 +107,8 @@ def play(connections: list[Connection], sky: Simulated, seconds: int, reader: Re
     )
     thirds = ", ".join(str(max(0, third.max())) for third in np.array_split(np.array(backlog), 3))
     print(f"most seconds of data still unsolved when the next came, by thirds of the run: {thirds}")
-    print(
-        f"all solved {drained_s:.2f} s after the last pulse; 95% within {np.percentile(delays_s, 95):.2f} s of the discharge"
-    )
+    print(f"all solved {drained_s:.2f} s after the last pulse")
+    print(f"95% of the strokes stored within {np.percentile(delays_s, 95):.2f} s of the discharge")
     for name, (cpu_s, megabytes) in costs().items():
         print(f"{name}: {(cpu_s - before[name][0]) / seconds:.0%} of a core, {megabytes:,.0f} MB")
     print(f"store: {reader.usage().size_bytes / sent:.0f} bytes a pulse, strokes included")

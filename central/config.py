@@ -27,7 +27,7 @@ class LocateConfig(Section, frozen=True):
     three_stations: bool = False
     calibration: Path | None = None  # a fixed file; without one, the central learns
     learn_every_s: Annotated[int, Meta(ge=0)] = 300  # 0 learns nothing
-    wait_s: Annotated[float, Meta(ge=0, le=60)] = 0.5  # for a station that lags behind the others
+    wait_s: Annotated[float, Meta(ge=0, le=2)] = 0.5  # for a station that lags behind the others
 
     def settings(self) -> Settings:
         area = Area(self.area.latitude, self.area.longitude, self.area.radius_km) if self.area else None

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import click
@@ -13,13 +14,17 @@ def command(config_path: Path, folder: Path) -> None:
 
     The central may keep running: the copy is of one moment. It holds the secret key, and is private.
     """
+    from central.commands.progress import showing_progress
     from central.config import load
     from central.store.backup import back_up
     from central.store.reader import Reader
+    from central.store.retention import RESERVE
 
     config = load(config_path)
     files = [config_path, config.stations, *filter(None, [config.locate.calibration])]
-    copy = back_up(config.store_path, files, folder)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the unfinished copy is removed
+    with showing_progress("Copying", "bytes") as progress:
+        copy = back_up(config.store_path, files, folder, RESERVE * config.store.min_free_mb, progress)
     with Reader(copy) as reader:
         (strokes,) = reader.db.execute("SELECT count(*) FROM strokes WHERE NOT retracted").fetchone()
     click.echo(f"Backed up to {folder}: {strokes:,} strokes, {copy.stat().st_size / 1e6:,.1f} MB.")

@@ -56,7 +56,7 @@ def command(
     from central.core.spans import span_of
     from central.core.spans import start_ns as start_of
     from central.files.stations import read_stations
-    from central.reprocess.job import Request, resumable_job
+    from central.reprocess.job import Job, Recipe, side_file
     from central.reprocess.workers import on_cluster, on_this_machine
     from central.store import spans
     from central.store.database import exclusive
@@ -70,15 +70,10 @@ def command(
     config = load(config_path)
     calibration = calibration or config.locate.calibration
     history = read_calibration(calibration) if calibration else None
+    recipe = Recipe(read_stations(config.stations), config.locate.settings(), history)
     first_ns, until_ns = clamped(start_ns, end_ns)
-    request = Request(
-        span_of(first_ns),
-        span_of(until_ns - 1) + 1,
-        read_stations(config.stations),
-        config.locate.settings(),
-        history,
-    )
-    if len(request.stations) < spans.FEWEST_STATIONS:
+    period = range(span_of(first_ns), span_of(until_ns - 1) + 1)
+    if len(recipe.stations) < spans.FEWEST_STATIONS:
         raise InputError(f"{config.stations}: fewer than {spans.FEWEST_STATIONS} stations can locate nothing")
     with Reader(config.store_path) as reader:
         kept_from_ns = reader.usage().pulses_from_ns
@@ -88,16 +83,15 @@ def command(
     with (
         exclusive(config.store_path, "reprocess"),
         Writer(config.store_path) as store,
-        resumable_job(store, request, slice_seconds) as job,
+        side_file(store) as side,
     ):
+        job = Job(store, side, recipe, period, slice_seconds)
         if scheduler:
             _collect(job, on_cluster(job.unsolved, job.task, scheduler))
         else:
             _collect(job, on_this_machine(job.unsolved, job.task, workers or os.cpu_count() or 1))
         changes = job.put_in_place()
 
-    if not job.spans:
-        raise InputError("the store has no pulses in that period")
     click.echo(
         f"Solved {format_time(start_of(job.spans.start))} to {format_time(start_of(job.spans.stop))} again: "
         + ", ".join(f"{changes[f'strokes_{how}']:,} {how}" for how in ("added", "revised", "retracted"))
@@ -112,11 +106,11 @@ def _collect(job: "Job", results: "Results") -> None:
 
     from central.commands.progress import showing_progress
 
-    done = len(job.pulses) - len(job.unsolved)
-    if done:
-        click.echo(f"Resuming: {done:,} of {len(job.pulses):,} slices were solved before.", err=True)
-    solved, total = 0, sum(job.pulses[first_span] for first_span in job.unsolved)
+    if job.resumed:
+        slices = job.resumed + len(job.unsolved)
+        click.echo(f"Resuming: {job.resumed:,} of {slices:,} slices were solved before.", err=True)
+    solved, total = 0, sum(job.unsolved.values())
     with closing(results), showing_progress("Solving", "pulses") as progress:
-        for first_span, located in results:
-            job.keep(first_span, located)
-            progress(solved := solved + job.pulses[first_span], total)
+        for piece, located in results:
+            job.keep(piece, located)
+            progress(solved := solved + job.unsolved[piece], total)

@@ -52,7 +52,9 @@ class Solver:
         if config.locate.calibration:
             history = read_calibration(config.locate.calibration)
             with store.transaction():
-                spans.calibrate_from(store, history, spans.present(store, time.time_ns()))
+                # Stations with clocks far ahead may have had a span of the future solved.
+                unsolved = min(spans.solved_end(store), time.time_ns() // SECOND_NS + 1)
+                spans.calibrate_from(store, history, unsolved)
         elif config.locate.learn_every_s and self._settings.method == "refined":
             self.learner = Learner(config, store)
 

@@ -6,7 +6,8 @@ import pickle
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import pairwise
 from typing import NamedTuple
 
 import msgspec
@@ -27,139 +28,104 @@ SLICE_PULSES = 300_000  # 7 MB to send
 LOCK_WAIT_MS = 60_000
 
 _SCHEMA = """
-CREATE TABLE IF NOT EXISTS job (request TEXT, last_pulse_row INTEGER);
 CREATE TABLE IF NOT EXISTS slices (
-    first_span INTEGER PRIMARY KEY, end_span INTEGER, pulses INTEGER,
-    calibration BLOB, strokes BLOB, arrivals BLOB  -- once it is solved
-);
+    first_span INTEGER PRIMARY KEY, end_span INTEGER, digest TEXT,
+    last_pulse_row INTEGER,  -- of the store, when the slice's pulses were read
+    calibration BLOB, strokes BLOB, arrivals BLOB
+)
 """
 
 
-class Request(NamedTuple):
-    first_span: int
-    end_span: int
+class Recipe(NamedTuple):
     stations: Stations
     settings: Settings
     history: list[Calibration] | None  # None uses the store's own
 
     def digest(self, store: Writer) -> str:
-        """Solved slices are reused only for the very same request, to the same store, by the same release."""
+        """A solved slice is reused only for the same recipe, store and release."""
         facts = msgspec.json.encode((RELEASE, store.store_id(), self), enc_hook=np.ndarray.tolist)
         return hashlib.sha256(facts).hexdigest()
 
 
 class Job:
-    def __init__(self, store: Writer, side: sqlite3.Connection, request: Request, slice_s: int) -> None:
-        self._store, self._side, self._request = store, side, request
-        side.executescript(_SCHEMA)
-        digest = request.digest(store)
-        (earlier,) = side.execute("SELECT request FROM job").fetchone() or (None,)
-        if earlier != digest:
-            if earlier:
-                log.warning("an unfinished run asked for something else, and is discarded")
-            with side, store.snapshot():
-                side.execute("DELETE FROM job")
-                side.execute("DELETE FROM slices")
-                (last_row,) = store.db.execute("SELECT max(id) FROM pulses").fetchone()
-                side.execute("INSERT INTO job VALUES (?, ?)", (digest, last_row))
-                side.executemany("INSERT INTO slices VALUES (?, ?, ?, NULL, NULL, NULL)", self._cut(slice_s))
-        rows = side.execute("SELECT first_span, end_span, pulses, strokes ISNULL FROM slices").fetchall()
-        self._ends = {first: end for first, end, _, _ in rows}
-        self.pulses = {first: pulses for first, _, pulses, _ in rows}  # of every slice, by its first span
-        self.unsolved = [first for first, _, _, unsolved in rows if unsolved]
-        self._calibrations: dict[int, Calibration] = {}  # of the slices that are out
+    def __init__(self, store: Writer, side: sqlite3.Connection, recipe: Recipe, period: range, slice_s: int):
+        self._store, self._side, self._recipe = store, side, recipe
+        self._digest = recipe.digest(store)
+        self._out: dict[range, tuple[int, bytes]] = {}  # what each slice at a worker is being solved from
+        self.spans = spans.solvable(store, period)
+        if not self.spans:
+            raise InputError("the store has no pulses in that period")
+        with side:
+            side.execute(_SCHEMA)
+            query = "DELETE FROM slices WHERE digest != ? OR first_span < ? OR end_span > ?"
+            if count := side.execute(query, (self._digest, self.spans.start, self.spans.stop)).rowcount:
+                log.warning("%d slices of an unfinished run do not fit this one, and are discarded", count)
+        kept = side.execute("SELECT first_span, end_span FROM slices ORDER BY first_span").fetchall()
+        self.resumed = len(kept)
+        self.unsolved: dict[range, int] = {}  # slices, and how many pulses each has
+        for (_, first_span), (end_span, _) in pairwise([(0, self.spans.start), *kept, (self.spans.stop, 0)]):
+            if first_span < end_span:
+                self._cut(first_span, end_span, slice_s)
 
-    def _cut(self, slice_s: int) -> Iterator[tuple[int, int, int]]:
-        """Slices that follow each other without a gap, each under one calibration."""
-        request, store = self._request, self._store
-        first_span = max(request.first_span, spans.first_solvable(store))
-        start, last, count = None, 0, 0
-        for second, pulses in store.pulses_by_second(first_span - 1, request.end_span):
-            if start is None:
-                start = max(first_span, second)
-            elif second > start and (count + pulses > SLICE_PULSES or second >= start + slice_s):
-                yield from self._by_calibration(start, second, count)
-                start, count = second, 0
-            last, count = second, count + pulses
-        if start is not None:
-            yield from self._by_calibration(start, min(request.end_span, last + 2), count)
+    def _cut(self, first_span: int, end_span: int, slice_s: int) -> None:
+        """Into slices that follow each other without a gap, each under one calibration."""
+        if history := self._recipe.history:
+            changes = [entry.from_span for entry in history if first_span < entry.from_span < end_span]
+        else:
+            changes = calibrations.changes(self._store.db, first_span, end_span)
+        for start, end in pairwise(sorted({first_span, *changes, end_span})):
+            count = 0
+            for second, pulses in self._store.pulses_by_second(start, end):
+                if count and (count + pulses > SLICE_PULSES or second >= start + slice_s):
+                    self.unsolved[range(start, second)] = count
+                    start, count = second, 0
+                count += pulses
+            self.unsolved[range(start, end)] = count
 
-    def _by_calibration(self, first_span: int, end_span: int, pulses: int) -> Iterator[tuple[int, int, int]]:
-        history = self._request.history or calibrations.between(self._store.db, first_span, end_span)
-        starts = sorted({entry.from_span for entry in calibrations.restricted(history, first_span, end_span)})
-        for start, end in zip(starts, [*starts[1:], end_span], strict=True):
-            if start < end:
-                yield start, end, pulses * (end - start) // (end_span - first_span)
+    def task(self, piece: range) -> Task:
+        """A slice takes the pulses of its whole window, so it overlaps its neighbours."""
+        store, (stations, settings, history) = self._store, self._recipe
+        with store.snapshot():
+            (last_row,) = store.db.execute("SELECT max(id) FROM pulses").fetchone()
+            pulses = store.pulses(*window_ns(piece.start, piece.stop), stations.names)
+            calibration = in_force(history, piece.start) if history else store.calibration(piece.start)
+        self._out[piece] = last_row, msgspec.json.encode(calibration)
+        return Task(RELEASE, pickle.dumps((stations, settings, calibration)), pulses, piece)
 
-    @property
-    def spans(self) -> range:
-        return range(min(self._ends, default=0), max(self._ends.values(), default=0))
-
-    def task(self, first_span: int) -> Task:
-        """Each slice takes the pulses of its whole window, so that it overlaps its neighbours."""
-        request, end_span = self._request, self._ends[first_span]
-        pulses = self._store.pulses(*window_ns(first_span, end_span), request.stations.names)
-        history = request.history or [self._store.calibration(first_span)]
-        calibration = self._calibrations[first_span] = in_force(history, first_span)
-        setup = pickle.dumps((request.stations, request.settings, calibration))
-        return Task(RELEASE, setup, pulses, first_span, end_span)
-
-    def keep(self, first_span: int, located: Located) -> None:
-        calibration = msgspec.json.encode(self._calibrations.pop(first_span))
+    def keep(self, piece: range, located: Located) -> None:
+        found = located.strokes.tobytes(), located.arrivals.tobytes()
         with self._side:
             self._side.execute(
-                "UPDATE slices SET calibration = ?, strokes = ?, arrivals = ? WHERE first_span = ?",
-                (calibration, located.strokes.tobytes(), located.arrivals.tobytes(), first_span),
+                "INSERT INTO slices VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (piece.start, piece.stop, self._digest, *self._out.pop(piece), *found),
             )
 
     def put_in_place(self) -> Counter[str]:
         """Replace the strokes, and the calibration that they rest on, in one transaction."""
-        store, changes = self._store, Counter[str]()
+        store, changes, left = self._store, Counter[str](), 0
         store.db.execute(f"PRAGMA busy_timeout = {LOCK_WAIT_MS}")
         with store.transaction():
             whole = range(max(self.spans.start, spans.first_solvable(store)), self.spans.stop)
-            if not whole:
-                return changes
-            outdated = self._outdated(whole)
-            # A running solver may have one of the waiting spans in hand, under the old calibration.
-            query = "SELECT span FROM waiting_spans WHERE span >= ? AND span < ?"
-            store.reopen(
-                outdated.union(span for (span,) in store.db.execute(query, (whole.start, whole.stop)))
-            )
-            if self._request.history:
-                calibrations.splice(store.db, self._request.history, whole.start, whole.stop)
-            for first_span, end_span, calibration, located in self._solved_from(whole.start):
-                calibrations.splice(store.db, [calibration], first_span, end_span)
-                for first, end in _without(outdated, first_span, end_span):
-                    part = _part(located, first, end)
-                    changes += replace_spans(
-                        store, first, end, part, self._request.stations.names, end in whole
-                    )
+            if (
+                whole and self._recipe.history
+            ):  # in one piece, or the history would get an entry for each slice
+                calibrations.splice(store.db, self._recipe.history, whole.start, whole.stop)
+            for piece, last_row, calibration, located in self._solved_from(whole.start):
+                calibrations.splice(store.db, [calibration], piece.start, piece.stop)
+                outdated = spans.hand_to_solver(store, piece, last_row)
+                left += len(outdated)
+                for before, end in pairwise([piece.start - 1, *outdated, piece.stop]):
+                    if before + 1 < end:
+                        part, names = _part(located, before + 1, end), self._recipe.stations.names
+                        changes += replace_spans(store, before + 1, end, part, names, end in whole)
             store.count({("", name): count for name, count in changes.items()})
-        return changes + Counter(spans_left=len(outdated))
+        return changes + Counter(spans_left=left)
 
-    def _outdated(self, whole: range) -> set[int]:
-        """The spans that got more pulses during the run. They are left to the live solver."""
-        (last_row,) = self._side.execute("SELECT last_pulse_row FROM job").fetchone()
-        query = "SELECT DISTINCT second FROM pulses NOT INDEXED WHERE id > ? AND second >= ? AND second < ?"
-        seconds = self._store.db.execute(query, (last_row, whole.start - 1, whole.stop))
-        return {span for span in spans.around(seconds) if span in whole}
-
-    def _solved_from(self, first_span: int) -> Iterator[tuple[int, int, Calibration, Located]]:
-        for first, end, calibration, strokes, arrivals in self._side.execute(
-            "SELECT first_span, end_span, calibration, strokes, arrivals FROM slices"
-            " WHERE end_span > ? ORDER BY first_span",
-            (first_span,),
-        ):
+    def _solved_from(self, first_span: int) -> Iterator[tuple[range, int, Calibration, Located]]:
+        query = "SELECT * FROM slices WHERE end_span > ? ORDER BY first_span"
+        for first, end, _, last_row, json, strokes, arrivals in self._side.execute(query, (first_span,)):
             located = Located(np.frombuffer(strokes, STROKE), np.frombuffer(arrivals, ARRIVAL))
-            yield max(first, first_span), end, msgspec.json.decode(calibration, type=Calibration), located
-
-
-def _without(left_out: set[int], first_span: int, end_span: int) -> Iterator[tuple[int, int]]:
-    borders = sorted(span for span in left_out if first_span <= span < end_span)
-    for before, end in zip([first_span - 1, *borders], [*borders, end_span], strict=True):
-        if before + 1 < end:
-            yield before + 1, end
+            yield range(max(first, first_span), end), last_row, calibrations.decode(json), located
 
 
 def _part(located: Located, first_span: int, end_span: int) -> Located:
@@ -168,15 +134,12 @@ def _part(located: Located, first_span: int, end_span: int) -> Located:
 
 
 @contextmanager
-def resumable_job(store: Writer, request: Request, slice_s: int) -> Iterator[Job]:
-    """The side file goes when all has gone well. Otherwise the same request carries on from it."""
+def side_file(store: Writer) -> Iterator[sqlite3.Connection]:
+    """It is removed when all has gone well. Otherwise the next run carries on from it."""
     path = store.path.with_name("reprocess.sqlite")
     try:
-        side = sqlite3.connect(path)
-        try:
-            yield Job(store, side, request, slice_s)
-        finally:
-            side.close()
+        with closing(sqlite3.connect(path)) as side:
+            yield side
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: {error}. Removing this file loses only the unfinished run.") from error
     path.unlink()

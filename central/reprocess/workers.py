@@ -6,7 +6,7 @@ import os
 import pickle
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Collection, Generator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from importlib.metadata import version
@@ -34,12 +34,11 @@ class Task(NamedTuple):
     release: str
     setup: bytes  # the pickled arguments of a Locator
     pulses: np.ndarray
-    first_span: int
-    end_span: int
+    spans: range
 
 
-Results = Generator[tuple[int, Located], None, None]  # slices, by their first span, as they finish
-TaskOf = Callable[[int], Task]
+Results = Generator[tuple[range, Located], None, None]  # slices, as they finish
+TaskOf = Callable[[range], Task]
 
 
 def solve(task: Task) -> Located:
@@ -49,23 +48,23 @@ def solve(task: Task) -> Located:
         )
     if getattr(_kept, "setup", None) != task.setup:
         _kept.locator, _kept.setup = Locator(*pickle.loads(task.setup)), task.setup
-    return _kept.locator.locate(task.pulses, task.first_span, task.end_span)
+    return _kept.locator.locate(task.pulses, task.spans.start, task.spans.stop)
 
 
-def on_this_machine(slices: Sequence[int], task_of: TaskOf, workers: int) -> Results:
+def on_this_machine(slices: Collection[range], task_of: TaskOf, workers: int) -> Results:
     if slices:
         warm_up()  # once, or each worker would compile for itself
     if workers == 1 or len(slices) <= 1:
-        yield from ((first_span, solve(task_of(first_span))) for first_span in slices)
+        yield from ((piece, solve(task_of(piece))) for piece in slices)
         return
     left, restarts = dict.fromkeys(slices), 0
     while left:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
         try:
-            for first_span, located in _share_out(pool, list(left), task_of, lambda: workers):
-                del left[first_span]
+            for piece, located in _share_out(pool, left, task_of, lambda: workers):
+                del left[piece]
                 restarts = 0
-                yield first_span, located
+                yield piece, located
         except BrokenProcessPool:
             restarts += 1
             if restarts > MOST_RESTARTS:
@@ -88,7 +87,7 @@ def _follow_parent() -> None:
     threading.Thread(target=await_its_end, daemon=True).start()
 
 
-def on_cluster(slices: Sequence[int], task_of: TaskOf, scheduler: str) -> Results:
+def on_cluster(slices: Collection[range], task_of: TaskOf, scheduler: str) -> Results:
     """The scheduler itself hands a dead worker's slices to the others."""
     try:
         from distributed import Client, KilledWorker
@@ -111,13 +110,15 @@ def on_cluster(slices: Sequence[int], task_of: TaskOf, scheduler: str) -> Result
             raise InputError(f"a slice keeps killing workers; are they short of memory? {error}") from error
 
 
-def _share_out(pool: Executor, slices: Sequence[int], task_of: TaskOf, workers: Callable[[], int]) -> Results:
-    unsent = list(reversed(slices))
-    sent: dict[Future[Located], int] = {}
+def _share_out(
+    pool: Executor, slices: Collection[range], task_of: TaskOf, workers: Callable[[], int]
+) -> Results:
+    unsent = list(slices)[::-1]
+    sent: dict[Future[Located], range] = {}
     while unsent or sent:
         room = TASKS_PER_WORKER * workers()
         while unsent and len(sent) < room:
-            first_span = unsent.pop()
-            sent[pool.submit(solve, task_of(first_span))] = first_span
+            piece = unsent.pop()
+            sent[pool.submit(solve, task_of(piece))] = piece
         for future in wait(sent, LOOK_AROUND_S, FIRST_COMPLETED).done:
             yield sent.pop(future), future.result()

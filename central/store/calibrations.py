@@ -8,7 +8,7 @@ import msgspec
 from central.core.calibration import Calibration, in_force
 from central.store.rows import LAST_SECOND
 
-_decode = msgspec.json.Decoder(Calibration).decode
+decode = msgspec.json.Decoder(Calibration).decode
 
 
 def entry_at(db: sqlite3.Connection, span: int) -> tuple[int, int]:
@@ -24,19 +24,21 @@ def at(db: sqlite3.Connection, span: int) -> Calibration:
     row = db.execute(
         "SELECT json FROM calibrations WHERE from_span <= ? ORDER BY from_span DESC LIMIT 1", (span,)
     ).fetchone()
-    return _decode(row[0]) if row else Calibration()
+    return decode(row[0]) if row else Calibration()
 
 
 def between(db: sqlite3.Connection, first_span: int, end_span: int) -> list[Calibration]:
     """A history that covers these spans."""
-    later = db.execute(
-        "SELECT json FROM calibrations WHERE from_span > ? AND from_span < ? ORDER BY from_span",
-        (first_span, end_span),
-    )
-    return [at(db, first_span), *(_decode(json) for (json,) in later)]
+    return [at(db, span) for span in (first_span, *changes(db, first_span, end_span))]
 
 
-def restricted(history: Sequence[Calibration], first_span: int, end_span: int) -> list[Calibration]:
+def changes(db: sqlite3.Connection, first_span: int, end_span: int) -> list[int]:
+    """The spans at which another calibration comes into force."""
+    query = "SELECT from_span FROM calibrations WHERE from_span > ? AND from_span < ? ORDER BY from_span"
+    return [span for (span,) in db.execute(query, (first_span, end_span))]
+
+
+def _restricted(history: Sequence[Calibration], first_span: int, end_span: int) -> list[Calibration]:
     """The part of a history that covers these spans, and starts with them."""
     first = msgspec.structs.replace(in_force(history, first_span), from_span=first_span)
     return [first, *(entry for entry in history if first_span < entry.from_span < end_span)]
@@ -44,8 +46,8 @@ def restricted(history: Sequence[Calibration], first_span: int, end_span: int) -
 
 def splice(db: sqlite3.Connection, history: Sequence[Calibration], first_span: int, end_span: int) -> bool:
     """Put a history in force for these spans, and leave the others as they are. True if that is a change."""
-    entries = restricted(history, first_span, end_span)
-    if entries == restricted(between(db, first_span, end_span), first_span, end_span):
+    entries = _restricted(history, first_span, end_span)
+    if entries == _restricted(between(db, first_span, end_span), first_span, end_span):
         return False
     if end_span < LAST_SECOND:
         entries.append(msgspec.structs.replace(at(db, end_span), from_span=end_span))

@@ -1,6 +1,7 @@
 """Questions to the store. A reader never holds up a writer, and may be in any process."""
 
 import shutil
+import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -51,8 +52,11 @@ class Reader:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.close()
+        if isinstance(error, sqlite3.Error):
+            with explained(self.path):
+                raise error
 
     def close(self) -> None:
         self.db.close()

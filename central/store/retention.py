@@ -12,13 +12,16 @@ log = logging.getLogger(__name__)
 
 DAY_S = 86_400
 ALWAYS_KEPT_S = 600  # what live solving and learning work on
+RESERVE = 2  # times min_free_mb: room is made well before pulses are refused
 ROWS_PER_STEP = 2_000  # few enough not to hold up arriving pulses
 
 
 def prune(store: Writer, limits: StoreConfig, now_ns: int) -> bool:
     """Drop a little of what has to go, in one transaction. False once nothing more can go."""
     with store.transaction():
-        present = spans.present(store, now_ns)
+        # The present is when the central's clock and some station's agree, so no one clock can put it ahead.
+        query = "SELECT coalesce(max(second), 0) FROM pulses WHERE second <= ?"
+        (present,) = store.db.execute(query, (now_ns // SECOND_NS,)).fetchone()
         if _drop_pulses(store, present - round(limits.keep_pulses_days * DAY_S), "pulses_expired"):
             return True
         if _drop_strokes(store, present - round(limits.keep_strokes_days * DAY_S), "strokes_expired"):
@@ -26,8 +29,7 @@ def prune(store: Writer, limits: StoreConfig, now_ns: int) -> bool:
 
         usage = store.usage()
         over_cap = usage.size_bytes > limits.max_size_gb * 1e9
-        # Room is made well before the point at which pulses are refused.
-        if not over_cap and usage.free_bytes >= 2 * limits.min_free_mb * 1e6:
+        if not over_cap and usage.free_bytes >= RESERVE * limits.min_free_mb * 1e6:
             return False
         reason = "the store is at store.max_size_gb" if over_cap else "the disk is nearly full"
         future = max(spans.solved_end(store), now_ns // SECOND_NS) + DAY_S

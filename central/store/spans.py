@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from central.core.calibration import Calibration
 from central.store import calibrations
 from central.store.reader import Reader
-from central.store.rows import LAST_SECOND, SECOND_NS
+from central.store.rows import LAST_SECOND
 from central.store.writer import Writer
 
 FEWEST_STATIONS = 3  # fewer give no stroke under any settings
@@ -40,12 +40,18 @@ def solved_end(store: Reader) -> int:
     return store.db.execute("SELECT solved_end_span FROM state").fetchone()[0]
 
 
-def present(store: Reader, now_ns: int) -> int:
-    """The present span. One wrong clock cannot put it ahead: the central's and the stations' must agree."""
-    return min(solved_end(store), now_ns // SECOND_NS + 1)
+def solvable(store: Reader, period: range) -> range:
+    """The part of a period from its first stored pulse to its last, as far as it may be solved again."""
+    first_span = max(period.start, first_solvable(store))
+    query = "SELECT {}(second) FROM pulses WHERE second >= ? AND second < ?"
+    (first,), (last,) = (
+        store.db.execute(query.format(end), (first_span - 1, period.stop)).fetchone()
+        for end in ("min", "max")
+    )
+    return range(0) if first is None else range(max(first_span, first), min(period.stop, last + 2))
 
 
-def around(seconds: Iterable[tuple[int]]) -> set[int]:
+def _around(seconds: Iterable[tuple[int]]) -> set[int]:
     """The spans that may depend on the pulses of these seconds, as rows of a query."""
     return {span for (second,) in seconds for span in (second, second + 1)}
 
@@ -65,8 +71,22 @@ def calibrate_from(store: Writer, history: Sequence[Calibration], first_span: in
     if calibrations.splice(store.db, history, first_span, LAST_SECOND):
         end_span = solved_end(store)
         query = "SELECT DISTINCT second FROM pulses WHERE second >= ? AND second < ?"
-        spans = around(store.db.execute(query, (first_span - 1, end_span)))
+        spans = _around(store.db.execute(query, (first_span - 1, end_span)))
         store.reopen(span for span in spans if first_span <= span < end_span)
+
+
+def hand_to_solver(store: Writer, piece: range, last_pulse_row: int) -> list[int]:
+    """Reopen and return the spans that have got pulses since that row.
+
+    Spans that wait anyway are touched too: the live solver may have one in hand, under an old calibration.
+    """
+    query = "SELECT DISTINCT second FROM pulses WHERE second >= ? AND second < ? AND +id > ?"
+    seconds = store.db.execute(query, (piece.start - 1, piece.stop, last_pulse_row))
+    outdated = sorted(span for span in _around(seconds) if span in piece)
+    query = "UPDATE waiting_spans SET touches = touches + 1 WHERE span >= ? AND span < ?"
+    store.db.execute(query, (piece.start, piece.stop))
+    store.reopen(outdated)
+    return outdated
 
 
 def note_skipped(store: Writer, first_span: int, end_span: int, names: Sequence[str]) -> None:
@@ -93,7 +113,7 @@ def reopen_skipped(store: Writer, names: Sequence[str]) -> None:
             " ORDER BY second LIMIT ?",
             (first_span - 1, end_span, station, allowance),
         ).fetchall()
-        store.reopen(around(seconds))
+        store.reopen(_around(seconds))
         allowance -= len(seconds)
         rest = (None, None) if allowance else (seconds[-1][0] + 2, end_span)
         store.db.execute(

@@ -16,6 +16,8 @@ from central.store import spans
 from central.store.rows import COLUMNS, STORED, STROKE_FIELDS, select_strokes
 from central.store.writer import Writer
 
+_STATION_SHIFT = 47  # sets stations 39 hours apart, so that time and station make one key
+
 
 def replace_spans(
     store: Writer,
@@ -93,25 +95,29 @@ def _predecessors(old_arrivals: list[bytes], new_arrivals: list[bytes]) -> Ints:
     was = np.full(len(new_arrivals), -1)
     if not old_arrivals or not new_arrivals:
         return was
-    old_pulses, old_stroke, old_sizes = _pulses_of(old_arrivals)
-    new_pulses, new_stroke, new_sizes = _pulses_of(new_arrivals)
-    user = dict(zip(new_pulses, new_stroke, strict=True))
-    shared = Counter(zip(old_stroke, map(user.get, old_pulses), strict=True))
+    old_keys, old_stroke, old_sizes = _pulses_of(old_arrivals)
+    new_keys, new_stroke, new_sizes = _pulses_of(new_arrivals)
+    twin = np.minimum(np.searchsorted(new_keys, old_keys), len(new_keys) - 1)
+    both = new_keys[twin] == old_keys
+    pairs, shared = np.unique(old_stroke[both] * len(was) + new_stroke[twin[both]], return_counts=True)
+    olds, news = np.divmod(pairs, len(was))
+    enough = np.flatnonzero(2 * shared > np.minimum(old_sizes[olds], new_sizes[news]))
+    ranked = enough[np.argsort(-shared[enough], kind="stable")]
     taken = set()
-    for (old, new), count in shared.most_common():
-        if new is None or old in taken or was[new] >= 0:
-            continue
-        if 2 * count > min(old_sizes[old], new_sizes[new]):
+    for old, new in zip(olds[ranked].tolist(), news[ranked].tolist(), strict=True):
+        if old not in taken and was[new] < 0:
             was[new] = old
             taken.add(old)
     return was
 
 
-def _pulses_of(packed: list[bytes]) -> tuple[list[tuple[int, int]], list[int], list[int]]:
-    """Each arrival's time and station, the stroke that it belongs to, and each stroke's number of them."""
-    sizes = [len(data) // ARRIVAL.itemsize for data in packed]
-    pulses = np.frombuffer(b"".join(packed), ARRIVAL)[["time_ns", "station"]]
-    return pulses.tolist(), np.repeat(np.arange(len(sizes)), sizes).tolist(), sizes
+def _pulses_of(packed: list[bytes]) -> tuple[Ints, Ints, Ints]:
+    """A sorted key for each arrival, the stroke that it belongs to, and each stroke's number of them."""
+    sizes = np.array([len(data) for data in packed]) // ARRIVAL.itemsize
+    pulses = np.frombuffer(b"".join(packed), ARRIVAL)
+    keys = pulses["time_ns"] + (pulses["station"].astype(np.int64) << _STATION_SHIFT)
+    order = np.argsort(keys)
+    return keys[order], np.repeat(np.arange(len(sizes)), sizes)[order], sizes
 
 
 def _differ(ours: np.ndarray, theirs: np.ndarray, fields: Sequence[str]) -> np.ndarray:

@@ -5,9 +5,9 @@ import socket
 
 import numpy as np
 import pytest
-from central.calibration_file import write_calibration
 from click.testing import CliRunner
 
+from central.calibration_file import write_calibration
 from central.cli import main
 from central.core.calibration import Calibration, StationCalibration
 from central.core.locator import Locator
@@ -63,9 +63,9 @@ def after_slices(monkeypatch, count, happening):
     """Make something happen once so many slices are solved. Gives the list of the slices."""
     solved, keep = [], job.Job.keep
 
-    def keep_and_see(self, first_span, located):
-        keep(self, first_span, located)
-        solved.append(first_span)
+    def keep_and_see(self, piece, located):
+        keep(self, piece, located)
+        solved.append(piece)
         if len(solved) == count:
             happening()
 
@@ -109,7 +109,15 @@ def test_an_interrupted_run_changes_nothing_and_is_resumed(complete, monkeypatch
     assert not list(complete.config.state_dir.glob("reprocess.sqlite*"))
 
 
-def test_slices_of_another_request_are_not_reused(complete, monkeypatch):
+def test_a_period_that_has_moved_reuses_the_slices_that_it_still_holds(complete, monkeypatch):
+    after_slices(monkeypatch, 4, interrupt)
+    reprocess(complete, "--workers", 1)
+    assert "Resuming: 3 of" in reprocess(complete, "--workers", 1, "--from", START_S + 1).output
+    history = [Calibration(), calibration(START_S + 1), NEW[1]]
+    assert solutions(complete.store.strokes()) == solutions(complete.offline(history))
+
+
+def test_slices_of_another_calibration_are_not_reused(complete, monkeypatch):
     after_slices(monkeypatch, 3, interrupt)
     reprocess(complete, "--workers", 1)
     write_calibration(complete.folder / "new.json", [calibration(delay_ns=100)])
