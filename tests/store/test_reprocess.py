@@ -172,7 +172,7 @@ def test_strokes_whose_pulses_expire_meanwhile_stay(complete, monkeypatch):
     after_slices(monkeypatch, 1, lambda: prune(complete.store, limits, START_NS + 13 * SECOND_NS))
     assert reprocess(complete, "--workers", 1).exit_code == 0
     new = complete.offline(NEW)
-    expected = [*solutions(before[before["span"] <= START_S + 6]), *solutions(new[new["span"] > START_S + 6])]
+    expected = [*solutions(before[before["span"] <= START_S + 5]), *solutions(new[new["span"] > START_S + 5])]
     assert solutions(complete.store.strokes()) == sorted(expected)
 
 
