@@ -100,14 +100,15 @@ class Shared(Generic[Answer]):
 
 
 class Source:
-    """Searches have a lane of their own, so that they cannot hold up the stream or the health checks."""
+    """Slow questions have lanes of their own, so that they cannot hold up the stream or the verdict."""
 
     def __init__(self, config: CentralConfig) -> None:
         self.searches = Lane(config.store_path, QUERY_THREADS, MOST_WAITING)
         self.live = Lane(config.store_path, 1)
         self._settings = config.locate.settings()
         self._stations = StationsFile(config.stations)
-        self._figures = Shared(lambda: self.searches.ask(_figures_now), FIGURES_KEPT_S)
+        self._counting = Lane(config.store_path, 1)
+        self._figures = Shared(self._count, FIGURES_KEPT_S)
         self.verdict = Shared(self._verdict, HEALTH_KEPT_S)
         self.health = Shared(self._health, HEALTH_KEPT_S)
         self.head = Shared(lambda: self.live.ask(head), HEAD_KEPT_S)
@@ -120,11 +121,13 @@ class Source:
             return health.Health(False, error.detail)
 
     async def _health(self) -> health.Health:
+        return await self._assess(await self._figures())
+
+    async def _count(self) -> dict[str, Recent] | None:
         try:
-            figures = await self._figures()
+            return await self._counting.ask(lambda reader: health.recent_figures(reader, time.time_ns()))
         except Unavailable:
-            figures = None  # a busy central still knows its stations' states
-        return await self._assess(figures)
+            return None  # an overloaded central still knows its stations' states
 
     async def _assess(self, figures: dict[str, Recent] | None) -> health.Health:
         return await self.live.ask(
@@ -134,14 +137,10 @@ class Source:
         )
 
     def close(self) -> None:
-        self.searches.close()
-        self.live.close()
+        for lane in (self.searches, self.live, self._counting):
+            lane.close()
 
 
 def head(reader: Reader) -> tuple[str, int]:
     """Where the store's list of changes ends."""
     return reader.store_id(), reader.last_change()
-
-
-def _figures_now(reader: Reader) -> dict[str, Recent]:
-    return health.recent_figures(reader, time.time_ns())

@@ -1,6 +1,6 @@
 // The stroke-rate chart. Bars that are on the map have the map's colours; time without data is hatched.
 
-import { count, shortDate, shortTime } from "./format.js";
+import { shortDate, shortTime } from "./format.js";
 import { ageColour, css, font, remPx, themed } from "./palette.js";
 
 const MINUTE_MS = 60000;
@@ -8,7 +8,7 @@ const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720];
 
 function roundUp(value) {
   const unit = 10 ** Math.floor(Math.log10(value));
-  return unit * [1, 2, 3, 4, 6, 8, 10].find((step) => step * unit >= value);
+  return unit * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * unit >= value);
 }
 
 /** Strokes a minute in each bar, or in groups of bars where they would be too thin. */
@@ -86,7 +86,7 @@ export function paintChart(canvas, range, rate, gaps, playback) {
   context.fillStyle = themed("line");
   for (const y of [top, bottom]) context.fillRect(0, Math.round(y), width, 1);
   context.fillStyle = themed("muted");
-  context.fillText(`${count(ceiling)} a minute`, 0, top - 4);
+  context.fillText(`${ceiling.toLocaleString("en")} a minute`, 0, top - 4);
   paintTimes(context, x, range, width, height);
   context.fillStyle = themed("replay");
   if (!playback.live) context.fillRect(Math.min(x(timeMs), width - 1) - 1, 0, 2, bottom);

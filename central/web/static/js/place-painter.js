@@ -82,6 +82,7 @@ function paintStations(context, view, labels, { stations, stale }) {
   for (const [station, x, y] of shown) {
     context.save();
     context.transform(size, 0, 0, size, x, y);
+    if (crowded && station.state === "ok") context.globalAlpha = 0.4; // or they would outshine the storms
     Object.assign(context, {
       fillStyle: themed(stale ? "muted" : station.state),
       strokeStyle: "#060a13",
