@@ -2,7 +2,6 @@
 
 import signal
 import sqlite3
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,12 +13,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from benchmarks.chaos.audit import Audit, Slots
+from benchmarks.chaos.boards import Boards
 from benchmarks.chaos.processes import Central, Station
 from benchmarks.chaos.proxy import Link
 from central.store.reader import Reader
 from central.store.rows import StationState
-from firmware_sim.hardware.board import BoardSettings
-from firmware_sim.hardware.rack import Rack
 
 SECOND_NS = 10**9
 LONGEST_WAIT_S = 180
@@ -101,20 +99,17 @@ def run_chaos(folder: Path, seed: int, stations: int, faults: int, pulses: int, 
     """Runs until that many faults were dealt and that many pulses stored, and then lets the spools drain."""
     random = Random(seed)
     started_s = time.monotonic()
-    slots = Slots(time.time_ns() + SECOND_NS, SECOND_NS // pulses_per_s)
+    slots = Slots(time.time_ns(), SECOND_NS // pulses_per_s)
     dealt = Counter(_deck(faults))
-    with Rack(folder / "ports") as rack, _network(folder, rack, stations, seed) as network:
-        with _striking(rack, network.stations, slots):
-            for kind in random.sample(list(dealt.elements()), faults):
-                pause_s, seconds, pick = (
-                    random.expovariate(1 / MEAN_GAP_S),
-                    random.uniform(0.5, 3),
-                    random.random(),
-                )
-                time.sleep(pause_s)
-                targets = network.wait_for(network.targets)
-                FAULTS[kind][1](network.central, *targets[int(pick * len(targets))], seconds)
-            network.wait_for(lambda: sum(state.pulses for state in network.states().values()) >= pulses)
+    ports = [folder / f"port{index}" for index in range(stations)]
+    with Boards(ports, slots, seed) as boards, _network(folder, ports) as network:
+        for kind in random.sample(list(dealt.elements()), faults):
+            time.sleep(random.expovariate(1 / MEAN_GAP_S))
+            targets = network.wait_for(network.targets)
+            station, link = targets[int(random.random() * len(targets))]
+            FAULTS[kind][1](network.central, station, link, random.uniform(0.5, 3))
+        network.wait_for(lambda: sum(state.pulses for state in network.states().values()) >= pulses)
+        boards.striking = False
         last_strike_ns = time.time_ns() + SECOND_NS
         network.wait_for(lambda: network.drained(last_strike_ns))
         for station in network.stations:
@@ -137,16 +132,13 @@ def _deck(size: int) -> list[str]:
 
 
 @contextmanager
-def _network(folder: Path, rack: Rack, size: int, seed: int) -> Iterator[Network]:
+def _network(folder: Path, ports: list[Path]) -> Iterator[Network]:
     with ExitStack() as running:
         network = Network(Central(folder / "central"), [])
         running.callback(network.central.stop, signal.SIGTERM)
-        for index in range(size):
-            name, longitude_deg = f"station{index}", 360 * index / size - 180  # far apart: little to solve
-            ports = rack.add(
-                name, BoardSettings(latitude_deg=0, longitude_deg=longitude_deg, seed=seed + index)
-            )
-            station = Station(folder / name, ports.digitizer, longitude_deg, network.central)
+        for index, port in enumerate(ports):
+            longitude_deg = 360 * index / len(ports) - 180  # far apart, so that there is little to solve
+            station = Station(folder / f"station{index}", port, longitude_deg, network.central)
             running.callback(station.proxy.close)
             running.callback(station.stop)
             network.stations.append(station)
@@ -154,28 +146,3 @@ def _network(folder: Path, rack: Rack, size: int, seed: int) -> Iterator[Network
             daemon.start()
         network.wait_for(network.central.port)
         yield network
-
-
-@contextmanager
-def _striking(rack: Rack, stations: list[Station], slots: Slots) -> Iterator[None]:
-    stop = threading.Event()
-
-    def strike() -> None:
-        next_slot = 0
-        while not stop.wait(0.05):
-            end_slot = (time.time_ns() + SECOND_NS - slots.start_ns) // slots.width_ns
-            due = np.arange(next_slot, end_slot)
-            next_slot = max(next_slot, end_slot)
-            for time_ns, amplitude in zip(
-                slots.time_ns(due).tolist(), slots.amplitude(due).tolist(), strict=True
-            ):
-                for station in stations:
-                    rack.strike(station.name, time_ns, amplitude)
-
-    thread = threading.Thread(target=strike)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
