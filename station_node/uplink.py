@@ -54,6 +54,8 @@ class Uplink:
         self._waiting_pulses = self._spool.waiting_pulses
         self._turned_s = time.monotonic()
         self._stopping_s: float | None = None
+        self._spool_closed = threading.Event()
+        self._key_stamp = file_stamp(state_dir / KEY_FILE)
         self._bell, self._ear = socket.socketpair()
         self._bell.setblocking(False)
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
@@ -65,12 +67,15 @@ class Uplink:
     def __exit__(self, *_: object) -> None:
         self._stopping_s = time.monotonic()
         self._ring()
-        self._thread.join()
+        self._spool_closed.wait()
+        self._thread.join(LAST_ACKS_S)  # ZeroMQ may be held up in a name look-up
         self._bell.close()
         self._ear.close()
 
     def submit(self, pulses: np.ndarray, watermark_ns: int | None) -> None:
         """Hand over PULSE rows, and the time before which no more will come (None with no lock)."""
+        if self._spool_closed.is_set():
+            raise RuntimeError("the uplink has stopped, so pulses cannot be spooled")
         if len(self._queue) >= QUEUE_LENGTH and not self.alive():
             self._overflow_pulses += len(pulses)
             log.error("dropped %d pulses: the spool's disk does not respond", len(pulses))
@@ -95,26 +100,34 @@ class Uplink:
             self._bell.send(b"!")
 
     def _run(self) -> None:
+        with zmq.Context() as context:
+            try:
+                with closing(self._spool):
+                    self._keep_dialling(context)
+                    self._spool_queued(None)
+            finally:
+                self._spool_closed.set()
+
+    def _keep_dialling(self, context: zmq.Context) -> None:
         retry_s = FIRST_RETRY_S
-        with closing(self._spool), zmq.Context() as context:
-            while self._stopping_s is None:
-                self._key_stamp = file_stamp(self._state_dir / KEY_FILE)
-                self._answered = refused = False
-                try:
-                    with closing(Connection(context, find_route(self._state_dir, self._link))) as connection:
-                        self._converse(connection)
-                except (InputError, LinkError, zmq.ZMQError) as error:
-                    self._state, refused = str(error), isinstance(error, RefusedError)
-                    log.warning("%s; pulses wait in the spool", error)
-                self._reconnects += self._answered
-                retry_s = (
-                    min(2 * retry_s, LONGEST_RETRY_S) if refused or not self._answered else FIRST_RETRY_S
-                )
-                # At random, so that a central that returns is not dialled by every station at once.
-                until_s = time.monotonic() + retry_s * random.uniform(0.5, 1)
-                while time.monotonic() < until_s and self._stopping_s is None and not self._enrolled_anew():
-                    self._turn([], until_s, None)
-            self._spool_queued(None)
+        while self._stopping_s is None:
+            self._key_stamp = file_stamp(self._state_dir / KEY_FILE)
+            self._answered = refused = False
+            try:
+                with closing(Connection(context, find_route(self._state_dir, self._link))) as connection:
+                    self._converse(connection)
+            except (InputError, LinkError, zmq.ZMQError) as error:
+                self._state, refused = str(error), isinstance(error, RefusedError)
+                log.warning("%s; pulses wait in the spool", error)
+            self._reconnects += self._answered
+            retry_s = FIRST_RETRY_S if self._answered and not refused else min(2 * retry_s, LONGEST_RETRY_S)
+            # At random, so that a central that returns is not dialled by every station at once.
+            until_s = time.monotonic() + retry_s * random.uniform(0.5, 1)
+            while time.monotonic() < until_s and self._stopping_s is None:
+                if self._enrolled_anew():
+                    retry_s = FIRST_RETRY_S
+                    break
+                self._turn([], until_s, None)
 
     def _converse(self, connection: Connection) -> None:
         """Returns on a stop or a new enrolment. Whatever is then unacknowledged is simply backlog again."""

@@ -11,11 +11,12 @@ from benchmarks.chaos.audit import Slots
 from firmware_sim.hardware.board import Board, BoardSettings
 from firmware_sim.hardware.terminal import Terminal
 
-STEP_S = 0.02
+STEP_S = 0.01
+SLOTS_PER_STEP = 100  # as many lines as a pseudo-terminal takes at once
 
 
 class Boards:
-    """One thread both strikes and plays them, so that on a busy machine no strike comes after its time."""
+    """A machine that is too busy to strike every slot skips some, and so never falls behind."""
 
     def __init__(self, ports: list[Path], slots: Slots, seed: int) -> None:
         self._slots = slots
@@ -40,7 +41,7 @@ class Boards:
         while not self._stop.wait(STEP_S):
             now_ns = time.time_ns()
             end_slot = (now_ns - slots.start_ns) // slots.width_ns + 1
-            due = np.arange(next_slot, end_slot if self.striking else 0)
+            due = np.arange(max(next_slot, end_slot - SLOTS_PER_STEP), end_slot if self.striking else 0)
             next_slot = end_slot
             strikes = list(zip(slots.time_ns(due).tolist(), slots.amplitude(due).tolist(), strict=True))
             for board, terminal in zip(self._boards, self._terminals, strict=True):

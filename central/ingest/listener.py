@@ -78,7 +78,8 @@ class Listener:
         return self.names.get(bytes.fromhex(str(frame.get("User-Id"))))
 
     def close(self) -> None:
-        self.socket.disable_monitor()
+        if not self.socket.closed:
+            self.socket.disable_monitor()
         self._context.destroy()
 
     def _check_key(self) -> None:

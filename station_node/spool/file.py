@@ -17,6 +17,8 @@ from common.wire import Batch
 VERSION = 1
 PAGE_BYTES = 1024  # a commit rewrites whole pages, and most batches are far smaller than the usual 4096
 
+DROPS_PER_COMMIT = 2000  # batches; a limit that was lowered a long way must not trip the watchdog
+
 SCHEMA = f"""
 BEGIN;
 CREATE TABLE tally (counts TEXT NOT NULL);
@@ -98,7 +100,9 @@ class SpoolFile:
                 row = (*key_of(batch), _checksum(batch), batch.data)
                 added = self._db.execute("INSERT OR IGNORE INTO batches VALUES (NULL, ?, ?, ?, ?, ?)", row)
                 tally["held"] += batch.size * added.rowcount
-            while first := self._keys_after(BEFORE_ALL, 1):
+            for _ in range(DROPS_PER_COMMIT):
+                if not (first := self._keys_after(BEFORE_ALL, 1)):
+                    break
                 too_old = first[0].first_ns < keep_ns
                 if not too_old and self._used_bytes() <= cap_bytes:
                     break

@@ -10,6 +10,7 @@ import zmq
 from central.ingest import listener
 from central.ingest.config import LinkConfig
 from central.ingest.enrolment import revoke
+from central.ingest.keyring import Keyring
 from central.ingest.server import Ingest
 from common import keys, wire
 from common.address import parse_address
@@ -48,9 +49,13 @@ def refusal_of(dealer, *frames):
     return wire.decode_reply(dealer.recv()).refusal
 
 
-def test_without_keys_the_central_listens_on_loopback_whatever_the_config_says(tmp_path):
+def test_the_central_listens_on_loopback_only_until_it_has_keys(tmp_path):
     with Ingest(LinkConfig(host="0.0.0.0", port=0), tmp_path) as ingest:
-        assert parse_address(ingest.address).host == "127.0.0.1"
+        before = parse_address(ingest.address)
+        with Keyring(tmp_path).editing() as names:
+            names[keys.public_key(keys.new_secret())] = "Shu"
+        ingest.step(print, 0)
+        assert (before.host, ingest.address) == ("127.0.0.1", f"0.0.0.0:{before.port}")
 
 
 def test_without_keys_a_station_does_not_dial_another_machine(tmp_path):

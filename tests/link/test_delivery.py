@@ -1,9 +1,12 @@
 """A real uplink and a real ingest, over loopback."""
 
 import errno
+from contextlib import closing
 
 import numpy as np
+import pytest
 
+from benchmarks.chaos.proxy import Link, Proxy
 from common.wire import Position, Status
 from tests.link.rig import NOON_NS, SECOND_NS, eventually, pulses
 
@@ -61,3 +64,29 @@ def test_what_the_central_cannot_store_is_not_acknowledged(central, caplog):
         central.failure = None
         eventually(lambda: emptied(uplink))
     assert central.stored("Shu") == times_of(pulses(0))
+
+
+@pytest.mark.parametrize("fault", [Link.half_open, Link.lose_replies, Link.flip_bit, Link.cut_within_message])
+def test_a_batch_that_meets_a_broken_link_comes_again_as_the_same_batch(central, fault):
+    central.enrol("Shu")
+    with closing(Proxy(lambda: central.port)) as proxy, central.station("Shu", proxy.address, 1) as uplink:
+        uplink.submit(pulses(0, 50), None)
+        eventually(lambda: central.stored("Shu"))
+        fault(eventually(lambda: proxy.link))
+        uplink.submit(pulses(1), None)
+        uplink.report(Status("locked"))
+        eventually(
+            lambda: any(one.status and one.status.counters["reconnects"] for one in central.heard("Shu"))
+        )
+        eventually(lambda: emptied(uplink))
+    assert central.stored("Shu") == times_of(pulses(0, 50), pulses(1))
+
+
+def test_a_station_whose_spool_cannot_be_written_still_delivers_and_says_so(central):
+    (central.folder / "Shu/spool.sqlite").mkdir(parents=True)
+    with central.station("Shu") as uplink:
+        uplink.report(Status("locked"))
+        uplink.submit(pulses(0), None)
+        eventually(lambda: central.stored("Shu"))
+        status = eventually(lambda: next((one.status for one in central.heard("Shu") if one.status), None))
+    assert "the spool cannot be written" in status.warnings[0]

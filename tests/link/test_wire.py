@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from common import wire
 from common.wire import Batch, Message, Reply, Status, WireError
+from station_node.sender import MESSAGE_PULSES
 from tests.link.rig import NOON_NS, SECOND_NS, pulses
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=300)
@@ -85,8 +86,6 @@ def test_an_impossible_batch_is_malformed(data):
 
 
 def test_the_fullest_message_that_a_station_builds_is_within_the_limit():
-    from station_node.sender import MESSAGE_PULSES
-
     data = pulses(0, MESSAGE_PULSES // wire.MAX_MESSAGE_BATCHES).tobytes()
     batches = [Batch(2**63 - 1, 2**62, data)] * wire.MAX_MESSAGE_BATCHES
     status = Status("locked", "\U000e0001" * 999, warnings=["\U000e0001" * 999] * 99)
