@@ -1,5 +1,6 @@
 """The spool's SQLite file: numbered batches, and a tally of what became of every pulse."""
 
+import shutil
 import sqlite3
 import struct
 import zlib
@@ -17,6 +18,8 @@ from common.wire import Batch
 VERSION = 1
 PAGE_BYTES = 1024  # a commit rewrites whole pages, and most batches are far smaller than the usual 4096
 
+# Deleting takes room too, in the log. A spool that used the last byte of its disk could never be emptied.
+KEEP_FREE_BYTES = 16_000_000
 DROPS_PER_COMMIT = 2000  # batches; a limit that was lowered a long way must not trip the watchdog
 
 SCHEMA = f"""
@@ -60,9 +63,10 @@ class SpoolFile:
     """A commit survives the death of the process at once, and a power cut after `sync`."""
 
     def __init__(self, path: Path) -> None:
+        self._folder = path.parent
         self._db = connect(path)
         try:
-            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            version = self._pragma("user_version")
             if not 0 <= version < 100:  # no release will get that far
                 raise DamageError("its header is garbled")
             if version > VERSION:
@@ -93,6 +97,8 @@ class SpoolFile:
         """Delete, add and count in one transaction. Drop what is over the cap or earlier than `keep_ns`."""
         tally = self.tally.copy()
         tally.update(counts)
+        room_pages = max(0, shutil.disk_usage(self._folder).free - KEEP_FREE_BYTES) // PAGE_BYTES
+        self._pragma(f"max_page_count = {min(self._pragma('page_count') + room_pages, 2**30)}")
         with self._db:
             for key, size in delivered.items():
                 tally["held"] -= size * self._delete(key)
@@ -147,10 +153,10 @@ class SpoolFile:
         return self._db.execute(f"DELETE FROM batches WHERE ({KEY}) = (?, ?, ?)", key).rowcount
 
     def _used_bytes(self) -> int:
-        pages, free = (
-            self._db.execute(f"PRAGMA {n}").fetchone()[0] for n in ("page_count", "freelist_count")
-        )
-        return (pages - free) * PAGE_BYTES
+        return (self._pragma("page_count") - self._pragma("freelist_count")) * PAGE_BYTES
+
+    def _pragma(self, text: str) -> int:
+        return self._db.execute(f"PRAGMA {text}").fetchone()[0]
 
 
 def connect(path: Path) -> sqlite3.Connection:

@@ -158,6 +158,21 @@ def test_a_station_that_starts_on_a_full_disk_still_delivers_and_counts_what_it_
     assert counters["dropped_unwritable"] == 300
 
 
+def test_a_spool_that_has_filled_its_disk_recovers_as_it_is_emptied(tmp_path, monkeypatch):
+    clock = Clock()
+    with opened(tmp_path, clock) as spool:
+        batches = fill(spool, range(100))
+        monkeypatch.setattr("station_node.spool.file.KEEP_FREE_BYTES", 10**18)
+        batches += fill(spool, range(100, 120))
+        assert "disk is full" in spool.problem
+        spool.acknowledge(batches[:50])
+        clock.now_s += 10
+        spool.maintain()
+        assert not spool.problem
+    with opened(tmp_path) as spool:
+        assert drain(spool) == batches[50:]
+
+
 def overwrite(data, start, length, generator):
     return data[:start] + generator.randbytes(length) + data[start + length :]
 
