@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 # The first compile takes many minutes on a small computer. The solver has nothing to flush.
 SOLVER = Part("solver", start_limit_s=1800, silence_limit_s=120, stop_limit_s=0)
-OUTPUTS = Part("outputs", start_limit_s=300, silence_limit_s=120, stop_limit_s=3)
+OUTPUTS = Part("outputs", start_limit_s=300, silence_limit_s=120, stop_limit_s=4)
 
 TURN_S = 0.1
 REPORT_EVERY_S = 2.0

@@ -45,7 +45,9 @@ class Solver:
         self._stations = self._file.current()
         self._pace = Pace(config.locate.wait_s)
         self._locators: dict[int, Locator] = {}  # by calibration id, the most recently used last
-        self._next_span: int | None = None  # the first that the network has not reached
+        self._next_span = 0  # the first that the network has not reached
+        self._solved_end = 0  # each earlier span since the start has been solved at least once
+        self._failing = False
         self._suspect_until = 0  # spans before this one are solved singly, to find one that failed
         self._beat_s = -math.inf
         self.learner = None
@@ -87,15 +89,18 @@ class Solver:
         problem = self._store.lack_of_space() or self._file.problem
         if not problem and len(self._stations) < spans.FEWEST_STATIONS:
             problem = f"{self._file.path} lists fewer than {spans.FEWEST_STATIONS} stations"
-        end_span, solved_until_ns = self._next_span, None
-        if end_span is not None:
-            fresh = spans.waiting_run(self._store, end_span - FRESH_SPANS, end_span, 1)
-            solved_until_ns = min(fresh, default=end_span) * SECOND_NS
-        waiting = spans.count_waiting(self._store, end_span or LAST_SECOND)
-        return SolverState(time.time_ns(), "solving", solved_until_ns, waiting, problem)
+        # It stops at a span that was passed over or failed, so that neither reads as calm weather.
+        if self._failing:
+            problem = problem or "spans cannot be solved; see the log"
+        elif self._next_span:
+            first_span = self._solved_end or self._next_span - FRESH_SPANS
+            unsolved = spans.waiting_run(self._store, first_span, self._next_span, 1)
+            self._solved_end = min(unsolved, default=self._next_span)
+        waiting = spans.count_waiting(self._store, self._next_span or LAST_SECOND)
+        return SolverState(time.time_ns(), "solving", self._solved_end * SECOND_NS or None, waiting, problem)
 
     def _ready_run(self) -> dict[int, int]:
-        end_span = self._next_span or 0
+        end_span = self._next_span
         return (
             spans.waiting_run(self._store, end_span - FRESH_SPANS, end_span, RUN_SPANS)
             or spans.waiting_run(self._store, 0, end_span, RUN_SPANS)
@@ -123,6 +128,7 @@ class Solver:
             else:
                 log.exception("span %d could not be solved; `reprocess` can try it again", first_span)
                 self._give_up(first_span, run, "spans_failed")
+                self._failing = True
             return
         with store.transaction():
             changes = replace_spans(store, first_span, end_span, located, stations.names)
@@ -130,6 +136,7 @@ class Solver:
             store.count({("", name): count for name, count in changes.items()})
             heard = np.count_nonzero(np.bincount(pulses["station"]))
             spans.close(store, {span: run[span] for span in range(first_span, end_span)}, int(heard))
+        self._failing = False
 
     def _affordable_end(self, first_span: int, end_span: int) -> int:
         if first_span < self._suspect_until:

@@ -33,6 +33,7 @@ from common.pulse import PULSE
 
 PAGE_STROKES = 20_000
 PAGE_PULSES = 500_000
+FULL_BYTES = 100_000
 FIGURES_STROKES = 2_000
 SIGMA_PER_MAD = 1.4826  # of a normal distribution
 
@@ -267,7 +268,10 @@ class Reader:
 
     def solver(self) -> SolverState:
         (json,) = self.db.execute("SELECT solver FROM state").fetchone()
-        return msgspec.json.decode(json, type=SolverState) if json else SolverState()
+        state = msgspec.json.decode(json, type=SolverState) if json else SolverState()
+        if shutil.disk_usage(self.path.parent).free < FULL_BYTES:  # then the solver cannot say so itself
+            return msgspec.structs.replace(state, problem="the disk of the store is full")
+        return state
 
     def counters(self) -> dict[tuple[str, str], int]:
         """By station and name. The central's own have an empty station."""

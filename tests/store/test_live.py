@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from central.calibration_file import write_calibration
 
+from central.calibration_file import write_calibration
 from central.core.calibration import Calibration, StationCalibration
 from central.core.locator import Locator
 from central.live import solver
@@ -104,6 +104,31 @@ def test_fresh_pulses_are_solved_ahead_of_a_backlog(central, monkeypatch):
     assert set(central.store.strokes()["span"] - START_S) == {8, 9}
 
 
+def test_spans_that_an_overloaded_solver_passes_over_do_not_count_as_solved(central, monkeypatch):
+    monkeypatch.setattr(solver, "FRESH_SPANS", 2)
+    monkeypatch.setattr(solver, "LIVE_NS", 3600 * SECOND_NS)
+    monkeypatch.setattr(solver, "BEAT_S", 0)
+    central.receive([], until_s=0)
+    central.solve()
+    central.receive(BATCHES, until_s=10)
+    for _ in range(2):  # the second reports on the first
+        central.solver.step()
+        assert central.store.solver().solved_until_ns == START_NS
+    central.solve()
+    assert central.store.solver().solved_until_ns == START_NS + 10 * SECOND_NS
+
+
+def test_a_solver_that_fails_on_every_span_does_not_read_as_calm(central, monkeypatch):
+    monkeypatch.setattr(solver, "BEAT_S", 0)
+    monkeypatch.setattr(Locator, "locate", lambda *_: 1 / 0)
+    central.receive([], until_s=0)
+    central.solve()
+    central.receive(BATCHES)
+    central.solve()
+    assert central.store.solver().solved_until_ns == START_NS
+    assert "cannot be solved" in central.store.solver().problem
+
+
 def test_a_pulse_that_arrives_during_the_solve_of_its_span_is_not_missed(central, monkeypatch):
     late = [batch for batch in BATCHES if batch.station == NAMES[0]]
     central.receive([batch for batch in BATCHES if batch.station != NAMES[0]])
@@ -149,7 +174,6 @@ def test_a_broken_edit_of_the_stations_file_is_reported_and_changes_nothing(cent
     central.config.stations.write_text("station,latitude,longitude\nShu,north,73\n")
     central.receive(BATCHES)
     assert solutions(central.solve()) == solutions(expected)
-    central.solver._do_chores()
     assert "line 2" in central.store.solver().problem
 
 
