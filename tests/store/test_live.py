@@ -168,7 +168,8 @@ def test_pulses_of_stations_not_yet_listed_are_used_once_they_are(central, monke
     assert solutions(central.solve()) == solutions(central.offline())
 
 
-def test_a_broken_edit_of_the_stations_file_is_reported_and_changes_nothing(central):
+def test_a_broken_edit_of_the_stations_file_is_reported_and_changes_nothing(central, monkeypatch):
+    monkeypatch.setattr(solver, "BEAT_S", 0)
     expected = central.offline()
     central.solve()
     central.config.stations.write_text("station,latitude,longitude\nShu,north,73\n")
