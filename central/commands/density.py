@@ -138,14 +138,10 @@ def _count(
     """Add flashes in order of time. An edge of the period that is not given is that of the flashes."""
     first_ns, last_ns, ambiguous = start_ns, end_ns, 0
     for flashes in chunks:
-        flashes = flashes[
-            slice(
-                *(
-                    edge if edge is None else flashes["time_ns"].searchsorted(edge)
-                    for edge in (start_ns, end_ns)
-                )
-            )
-        ]
+        if start_ns is not None:
+            flashes = flashes[flashes["time_ns"] >= start_ns]
+        if end_ns is not None:
+            flashes = flashes[flashes["time_ns"] < end_ns]
         if len(flashes):
             first_ns = int(flashes["time_ns"][0]) if first_ns is None else first_ns
             last_ns = int(flashes["time_ns"][-1]) + 1 if end_ns is None else end_ns

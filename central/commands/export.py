@@ -43,6 +43,8 @@ def command(
     check_period(start_ns, end_ns)
     if area and what != "strokes":
         raise click.UsageError("--area applies to strokes only.")
+    if what == "calibration" and output and output.suffix.lower() == ".gz":
+        raise click.UsageError("A calibration file cannot be gzipped.")
 
     from central.calibration_file import write_calibration
     from central.config import load

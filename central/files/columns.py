@@ -7,10 +7,8 @@ STATION = {
     "station": ("station_name", "name", "station_id", "site", "site_name", "id", "станция", "название")
 }
 PLACE = {
-    "latitude": ("lat", "latitude_deg", "lat_deg", "latitude_degrees", "latitude_n", "широта"),
-    "longitude": (
-        *("lon", "long", "lng", "longitude_deg", "lon_deg", "longitude_degrees", "longitude_e", "долгота"),
-    ),
+    "latitude": ("lat", "latitude_deg", "lat_deg", "latitude_degrees", "широта"),
+    "longitude": ("lon", "long", "lng", "longitude_deg", "lon_deg", "longitude_degrees", "долгота"),
 }
 TIME = {
     "time_ns": ("timestamp_ns", "unix_ns"),

@@ -44,7 +44,7 @@ def replacing(path: Path | str | None, inputs: Iterable[Path | str] = ()) -> Ite
         raise InputError(f"{path}: this is a folder; name a file in it")
     if path.is_file() and any(Path(other).exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path}: this is also an input; write the result to another file")
-    with path.open("wb") if _is_stream(path) else _draft_of(path) as file:
+    with path.open("ab") if _is_stream(path) else _draft_of(path) as file:
         if path.suffix.lower() == ".gz":
             with gzip.GzipFile("", "wb", compresslevel=4, fileobj=file, mtime=0) as packed:
                 yield cast(BinaryIO, packed)

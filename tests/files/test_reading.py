@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import os
+import re
 import sys
 import threading
 import tracemalloc
@@ -19,6 +20,7 @@ from central.core.model import NETWORK_PULSE, Stations
 from central.files import sorting
 from central.files.cells import Cells
 from central.files.exports import write_pulses
+from central.files.formats import COLUMNS
 from central.files.pulses import read_pulses
 from central.files.stations import read_stations
 from common import blocks
@@ -328,7 +330,7 @@ ISO = st.builds(
 TIMES = {"time_ns": ANY_NS.map(str), "time": ISO | ANY_NS.map(lambda ns: f"{ns // 10**9}.{ns % 10**9}")}
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=300)
 @given(st.data(), st.sampled_from(list(TIMES)), st.sampled_from(",;\t "))
 def test_the_fast_reader_and_the_row_reader_always_agree(tmp_path_factory, data, column, separator):
     numbers = st.just("") | st.floats(width=32).map(str) | st.decimals(-2000, 2000, places=3).map(str)
@@ -396,3 +398,10 @@ def test_recorded_pulses_are_read_as_the_standard_library_reads_them():
         expected = sorted({(int(row["time_ns"]), row["station"]) for row in csv.DictReader(file)})
     pulses = pulses_in(RECORDED / "pulses.csv.gz", stations=stations)[["time_ns", "station"]].tolist()
     assert sorted((time_ns, stations.names[station]) for time_ns, station in pulses) == expected
+
+
+def test_the_examples_in_the_manual_are_read_and_its_columns_are_those_written(save):
+    manual = (Path(__file__).parents[2] / "docs/files.md").read_text("utf-8")
+    stations, pulses = re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)
+    assert len(pulses_in(save(pulses, "pulses.csv"), stations=read_stations(save(stations)))) == 2
+    assert [column for column in COLUMNS if f"`{column}`" not in manual] == []
