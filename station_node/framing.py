@@ -29,16 +29,13 @@ class Lines:
         return [line for line in lines if line]
 
 
-def bodies(line: bytes, tally: Tally) -> list[bytes]:
-    """The frames in a line whose checksums hold. Anything else in it is counted as junk."""
-    found = [
+def bodies(line: bytes) -> list[bytes]:
+    """The frames in a line whose checksums hold."""
+    return [
         body
         for body, checksum in FRAME.findall(line)
         if len(body) < MAX_LINE_BYTES and _checksum(body) == int(checksum, 16)
     ]
-    if not found or len(found[0]) + len(b"$*hh") != len(line):
-        tally.junk += 1
-    return found
 
 
 def _checksum(body: bytes) -> int:

@@ -1,5 +1,6 @@
 """Serial bytes in, pulses out. It does no I/O, so `run`, `check`, `decode` and the tests all share it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,14 +64,7 @@ class Pipeline:
                 self.clock.hear(Break())
             return
         for line in self._lines[chunk.port].feed(chunk.data):
-            if self._digitizer.framed or chunk.port == GPS or b"$" in line:
-                found = bodies(line, self.tally)
-                for body in found:
-                    self._read(body, chunk, framed=True)
-                if not found and nmea.UNCHECKED.fullmatch(line):
-                    self.gps.hear_unchecked()
-            else:
-                self._read(line, chunk, framed=False)
+            self._read_line(line, chunk)
         if len(self._triggers) >= GATHER_TRIGGERS:
             self._pass_triggers()
 
@@ -91,14 +85,28 @@ class Pipeline:
     def lock(self) -> Lock:
         return self.clock.lock(self.gps.problem)
 
-    def _read(self, text: bytes, chunk: Chunk, framed: bool) -> None:
+    def _read_line(self, line: bytes, chunk: Chunk) -> None:
+        ours = chunk.port == DIGITIZER
+        if frames := bodies(line):
+            self.tally.junk += len(line) > len(frames[0]) + len(b"$*hh")
+            for body in frames:
+                if nmea.TIMED.match(body):
+                    self._decode(lambda text: (nmea.read(text),), body, chunk)
+                elif ours and self._digitizer.framed:
+                    self._decode(self._digitizer.decode, body, chunk)
+                else:
+                    self.tally.lines += 1
+        elif nmea.UNCHECKED.fullmatch(line):
+            self.tally.junk += 1
+            self.gps.hear_unchecked()
+        elif ours and not self._digitizer.framed:
+            self._decode(self._digitizer.decode, line, chunk)
+        else:
+            self.tally.junk += 1
+
+    def _decode(self, decoder: Callable[[bytes], Events], text: bytes, chunk: Chunk) -> None:
         try:
-            if framed and nmea.TIMED.match(text):
-                events: Events = (nmea.read(text),)
-            elif chunk.port == DIGITIZER and framed == self._digitizer.framed:
-                events = self._digitizer.decode(text)
-            else:
-                events = ()
+            events = decoder(text)
         except ValueError:
             self.tally.junk += 1
             return

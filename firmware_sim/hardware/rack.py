@@ -2,6 +2,7 @@
 
 import threading
 import time
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -21,6 +22,7 @@ class Rack:
         directory.mkdir(parents=True, exist_ok=True)
         self.directory = directory
         self._slots: dict[str, tuple[Board, dict[str, Terminal]]] = {}
+        self._numbers = count()
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._play, name="rack", daemon=True)
@@ -40,7 +42,7 @@ class Rack:
         """Switch a board on. Its ports are links in the rack's folder, which outlast an unplugging."""
         board = Board(settings, time.time_ns())
         board.advance(time.time_ns())
-        stem = f"board{len(self._slots)}"
+        stem = f"board{next(self._numbers)}"
         ports = Ports(
             self.directory / stem, self.directory / f"{stem}-gps" if board.nmea_port == "gps" else None
         )

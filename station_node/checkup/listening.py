@@ -50,7 +50,7 @@ def languages(sample: bytes, digitizer: DigitizerConfig) -> set[str]:
     tally, found = Tally(), set()
     decoders = {name: kind(digitizer, tally) for name, kind in DIGITIZERS.items()}
     for line in Lines(tally).feed(sample):
-        frames = bodies(line, tally)
+        frames = bodies(line)
         if any(map(nmea.TIMED.match, frames)) or nmea.UNCHECKED.fullmatch(line):
             found.add(NMEA)
         for name, decoder in decoders.items():

@@ -5,6 +5,7 @@ timed between two edges that prove the counter ran unbroken. Edges that do not f
 them evenly a second apart either end an outage or start a new count.
 """
 
+import math
 from collections import deque
 from typing import Literal, NamedTuple
 
@@ -19,7 +20,8 @@ TRAIN_S = 3.5  # time for three edges
 QUIET_S = 2.5  # with no good edge, or no sentence, for this long, the clock is in holdover
 MAX_STRAYS = 24
 MAX_LOG = 300_000  # triggers
-EVENT_WEIGHT = 30  # the memory that a log entry takes, in triggers
+EVENT_WEIGHT = 100  # what any entry of the log counts for
+REBOOT_S = 120  # a new count this soon after the last is a restart, and not just a later run
 
 
 class Lock(NamedTuple):
@@ -35,7 +37,7 @@ class Clock:
         self.ready: list[Records] = []  # stamped pulses, for the caller to take
         self.track: Track | None = None
         self._holdover_s = holdover_s
-        self._reach_s = holdover_s if reveals_restarts else 1
+        self._reveals_restarts = reveals_restarts
         self._tally = tally
         self._log: Log = []
         self._weight = 0
@@ -137,12 +139,21 @@ class Clock:
         log, rest = self._take(before)
         self._tally.rejected_edges += len(of_kind(log, Edge))
         if self.track:
-            self.track.coast(log + rest[:1], self._reach_s)
+            self.track.coast(log + rest[:1], self._reach_s(self.track, rest))
             self.ready.append(self.track.release(last=True))
             self.track = None
         else:
             self._tally.withheld += sum(len(batch.event) for batch in of_kind(log, np.ndarray))
         return rest
+
+    def _reach_s(self, track: Track, following: Log) -> float:
+        """How far past the last edge a trigger can be taken to be of the same count."""
+        if self._reveals_restarts:
+            return self._holdover_s
+        for epoch in of_kind(following, Epoch)[:1]:
+            if track.labels.named_s and epoch.event.unix_s - track.labels.named_s < REBOOT_S:
+                return -math.inf
+        return 1
 
     def _note(self, heard: Heard) -> None:
         self._log.append(heard)

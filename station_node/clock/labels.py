@@ -25,10 +25,10 @@ class Labels:
         self.offset_s: int | None = None
         self.first_s = 0  # the offset holds from this second on
         self.confirmed_s = 0  # the latest second whose sentence agreed
+        self.named_s: int | None = None  # by the latest sentence
         self.doubted = False
         self._holdover_s = holdover_s
         self._tally = tally
-        self._named_s: int | None = None
         self._votes: deque[int] = deque(maxlen=VOTES_IF_PERHAPS_LATE)
         self._run_from_s = 0
         self._run_agreed = False
@@ -44,11 +44,11 @@ class Labels:
     def hear(self, named_s: int, edge: int | None) -> None:
         """`edge` is the number of the edge before the sentence, or None where that is not known."""
         vote = None if edge is None else named_s - edge
-        if self._votes and vote == self._votes[-1] and named_s == self._named_s:
+        if self._votes and vote == self._votes[-1] and named_s == self.named_s:
             return
         if not self._continues(named_s, vote):
             self._start_run(named_s)
-        self._named_s = named_s
+        self.named_s = named_s
         if vote is None:
             return
         self._votes.append(vote)
@@ -61,7 +61,7 @@ class Labels:
 
     def decide(self, haste: int = 1) -> None:
         """Adopt the run's offset if it has the votes. `haste` divides their number when no more come."""
-        if not self.doubted or not self._votes or self._named_s is None:
+        if not self.doubted or not self._votes or self.named_s is None:
             return
         best = max(self._votes)
         if self.offset_s is None:
@@ -77,19 +77,19 @@ class Labels:
         else:
             self._tally.relabels += 1
             self._report_step(best - self.offset_s)
-        self.offset_s, self.first_s, self.confirmed_s = best, self._run_from_s, self._named_s
+        self.offset_s, self.first_s, self.confirmed_s = best, self._run_from_s, self.named_s
         self._run_agreed, self.doubted = True, False
 
     def _continues(self, named_s: int, vote: int | None) -> bool:
         if self._votes and vote == self._votes[-1]:
             return True  # in step with the edges, whatever was lost in between
-        if named_s - 1 != self._named_s:
+        if named_s - 1 != self.named_s:
             return False
         fell_behind = bool(self._votes) and vote is not None and vote < self._votes[-1]
         return not (fell_behind and any(_may_follow_leap(named_s + step) for step in (-1, 0, 1)))
 
     def _start_run(self, named_s: int) -> None:
-        self._run_stepped_back = self._named_s is not None and named_s <= self._named_s
+        self._run_stepped_back = self.named_s is not None and named_s <= self.named_s
         self._run_from_s = named_s + ((named_s + 1) % DAY_S == 0)  # this 23:59:59 may be a leap second
         self._run_agreed = False
         self._votes.clear()

@@ -29,7 +29,7 @@ def command(digitizer: str, station: str | None, config_path: Path | None, captu
     """
     from msgspec.structs import replace
 
-    from common.logs import start_logging
+    from common.logs import RepeatFilter
     from common.wire import is_name
     from station_node.config import DigitizerConfig, PulsesConfig, load
     from station_node.pipeline import Pipeline
@@ -47,7 +47,8 @@ def command(digitizer: str, station: str | None, config_path: Path | None, captu
     name = name if station is None else station
     if not is_name(name):
         raise InputError("--station: expected 1 to 100 printable characters, with no space at either end")
-    start_logging()
-    logging.getLogger().handlers[0].setFormatter(logging.Formatter("%(message)s"))
+    messages = logging.StreamHandler()
+    messages.addFilter(RepeatFilter())
+    logging.basicConfig(format="%(message)s", handlers=[messages])
     pipeline = Pipeline(replace(board, protocol=digitizer), pulses)
     click.echo(replay(capture, source, pipeline, name, sys.stdout.buffer), err=True)

@@ -8,7 +8,7 @@ from station_node.events import TICK_BITS, Break, Edge, Trigger
 
 PICOSECONDS = 10**12
 # Noise may come first, but no printable text: that could be the start of another line.
-LINE = re.compile(rb"(?:.*[^ -~])? *(\d{1,10})\.(\d{11,12}) ch([AB]) *", re.DOTALL)
+LINE = re.compile(rb"(.*[^ -~])? *(\d{1,10})\.(\d{11,12}) ch([AB]) *", re.DOTALL)
 OUT_OF_ORDER_TICKS = PICOSECONDS  # the channels can swap places, but not by more than this
 
 
@@ -18,11 +18,12 @@ class Ticc(Digitizer):
     _decimals = 0
 
     def decode(self, text: bytes) -> Events:
-        if text.startswith(b"#"):
-            return (Break(),)  # comments are the banner of a board that is starting
         if not (match := LINE.fullmatch(text)):
+            if text.startswith(b"#"):
+                return (Break(),)  # comments are the banner of a board that is starting
             raise ValueError("malformed")
-        seconds, fraction, channel = match.groups()
+        noise, seconds, fraction, channel = match.groups()
+        self.tally.junk += bool(noise)
         ticks = int(seconds + fraction.ljust(12, b"0"))
         events: list[Break | Edge | Trigger] = []
         if ticks < self._latest_ticks - OUT_OF_ORDER_TICKS:
