@@ -1,6 +1,7 @@
 """Logging for a daemon that runs for a year: fit for the journal, and sparing with repeats."""
 
 import logging
+import math
 import numbers
 import os
 import sys
@@ -59,12 +60,14 @@ class RepeatFilter(logging.Filter):
     """Holds back a message that differs from a recent one only in its numbers.
 
     The quiet time doubles while the message keeps coming, and its next line says how many were held back.
+    Good news is not held back after a new warning from its module, which would then seem to stand.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
         self._clock = clock
         self._said: dict[Hashable, _Said] = {}
+        self._warned_s: dict[str, float] = {}
         self._lock = threading.Lock()
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -73,9 +76,13 @@ class RepeatFilter(logging.Filter):
         with self._lock:
             now_s = self._clock()
             said = self._said.get(key)
-            if said and now_s < said.at_s + said.quiet_s:
+            is_warning = record.levelno >= logging.WARNING
+            warned_since = said and not is_warning and self._warned_s.get(record.name, -math.inf) > said.at_s
+            if said and now_s < said.at_s + said.quiet_s and not warned_since:
                 said.repeats += 1
                 return False
+            if is_warning:
+                self._warned_s[record.name] = now_s
             quiet_s = FIRST_QUIET_S
             if said and said.repeats:
                 record.msg, record.args = f"{record.getMessage()} ({said.repeats:,} more not shown)", ()

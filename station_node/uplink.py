@@ -179,5 +179,5 @@ class Uplink:
             return None
         counters = {**status.counters, **self._spool.counters(), "reconnects": self._reconnects}
         counters["dropped_unwritable"] += self._overflow_pulses
-        warnings = [self._spool.problem, *status.warnings] if self._spool.problem else status.warnings
+        warnings = self._spool.warnings() + status.warnings
         return msgspec.structs.replace(status, software=self._software, counters=counters, warnings=warnings)

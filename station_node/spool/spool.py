@@ -18,17 +18,11 @@ from common.keys import make_folder
 from common.wire import Batch
 from station_node.link_config import SpoolConfig
 from station_node.spool.file import DamageError, Key, SpoolFile, is_damage, key_of
+from station_node.spool.losses import DROPS, Losses
 from station_node.spool.salvage import Salvage, move_spool
 
 log = logging.getLogger(__name__)
 
-DROPS = {
-    "dropped_over_cap": "the spool reached spool.max_mb",
-    "dropped_too_old": "they were older than spool.keep_days",
-    "dropped_unwritable": "the spool cannot be written and its reserve in memory is full",
-    "dropped_damaged": "the spool was damaged",
-    "dropped_invalid": "their time, error or amplitude is impossible",
-}
 RESERVE_PULSES = 500_000  # in memory while the disk takes no writes: 8 MB
 RESERVE_BATCHES = 20_000
 RETRY_INTERVAL_S = 5.0
@@ -45,6 +39,7 @@ class Spool:
         self.problem = ""  # why the disk takes no writes
         self._config = config
         self._clock = clock
+        self._losses = Losses(clock)
         self._path = folder / "spool.sqlite"
         self._salvage_path = folder / "spool-salvaging.sqlite"
         self._tally_path = folder / "spool-tally.json"
@@ -145,6 +140,9 @@ class Spool:
         tally = self._counts + self._file.tally if self._file else self._counts
         return {name: tally[name] for name in ("spooled", *DROPS, "damaged_spools")}
 
+    def warnings(self) -> list[str]:
+        return [text for text in (self.problem, *self._losses.recent()) if text]
+
     def _commit(self) -> None:
         if self._clock() < self._retry_s:
             return
@@ -161,7 +159,7 @@ class Spool:
             for pending in (self._unwritten, self._delivered, self._counts):
                 pending.clear()
             for name in DROPS:
-                _report_drop(name, file.tally[name] - before[name])
+                self._losses.note_drop(name, file.tally[name] - before[name])
             if self.problem:
                 log.info("the spool can be written again")
                 self.problem = ""
@@ -194,6 +192,7 @@ class Spool:
 
     def _start_salvage(self, error: Exception) -> None:
         log.error("%s is damaged (%s): starting a new spool, and saving what can be read", self._path, error)
+        self._losses.note_damage()
         tally = self._tally_copy
         if self._file:
             tally = self._file.tally
@@ -232,7 +231,7 @@ class Spool:
     def _drop(self, name: str, pulses: int) -> None:
         if pulses > 0:
             self._counts[name] += pulses
-            _report_drop(name, pulses)
+            self._losses.note_drop(name, pulses)
 
 
 def take(batches: Iterable[Batch], max_pulses: int) -> list[Batch]:
@@ -244,8 +243,3 @@ def take(batches: Iterable[Batch], max_pulses: int) -> list[Batch]:
             break
         taken.append(batch)
     return taken
-
-
-def _report_drop(name: str, pulses: int) -> None:
-    if pulses > 0:
-        log.warning("dropped %d pulses: %s", pulses, DROPS[name])

@@ -9,8 +9,8 @@ from common.logs import RepeatFilter
 from tests.link.rig import Clock
 
 
-def said(repeats, template, *args):
-    record = logging.LogRecord("test", logging.WARNING, "", 0, template, args, None)
+def said(repeats, template, *args, level=logging.WARNING):
+    record = logging.LogRecord("test", level, "", 0, template, args, None)
     return record.getMessage() if repeats.filter(record) else None
 
 
@@ -33,6 +33,16 @@ def test_one_stations_trouble_does_not_hide_anothers():
         "S2 is silent",
         None,
     ]
+
+
+def test_a_link_that_flaps_is_logged_once_and_ends_on_its_recovery():
+    clock = Clock()
+    repeats = RepeatFilter(clock)
+    lines = []
+    for text, level in [("up", logging.INFO), ("down", logging.WARNING)] * 20:
+        clock.now_s += 1
+        lines += filter(None, [said(repeats, text, level=level)])
+    assert lines == ["up", "down", "up"]
 
 
 def logged(tmp_path, journal_stream):

@@ -106,6 +106,7 @@ def test_a_restored_image_never_reuses_a_batchs_identity(tmp_path):
 def test_at_the_cap_the_oldest_pulses_are_dropped_and_counted(tmp_path, caplog):
     with opened(tmp_path, max_mb=0.2) as spool:
         batches = fill(spool, range(100), 500)
+        assert spool.warnings() == ["pulses were dropped in the last day: the spool reached spool.max_mb"]
     assert (tmp_path / "spool.sqlite").stat().st_size < 0.22e6
     with opened(tmp_path, max_mb=0.2) as spool:
         kept = drain(spool)
