@@ -2,6 +2,8 @@
 
 import codecs
 import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from central.files.stations import read_stations, stations_table
@@ -29,21 +31,23 @@ def listed_positions(path: Path) -> dict[str, tuple[float, float]]:
 def add_station(path: Path, name: str, place: Place) -> list[str]:
     """Returns the columns that the file does not have."""
     data = (path.read_bytes() if path.exists() else b"") or HEADER
+    expected = [*listed_positions(path), name]
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / path.name
         draft.write_bytes(data)
         with open_source(draft) as source:
             table = stations_table(source)
-        data = _append(data, _row(table, name, place))
-        draft.write_bytes(data)
-        try:
-            if name not in listed_positions(draft):
-                raise InputError("it would be read back under another name")
-        except InputError as error:
-            cause = str(error).replace(str(draft), str(path))
-            raise InputError(f"cannot add {name} to {path}, so add it by hand: {cause}") from error
-    replace_file(path, data, path.stat().st_mode & 0o777 if path.exists() else 0o644)
-    return [column for column in place if column not in table.columns]
+        for longer in _appended(data, _row(table, name, place)):
+            draft.write_bytes(longer)
+            try:
+                names = list(listed_positions(draft))
+            except InputError as error:
+                cause = str(error).replace(str(draft), str(path))
+                raise InputError(f"cannot add {name}: {cause}") from error
+            if names == expected:  # a new name can change the guess of the code page
+                replace_file(path, longer, path.stat().st_mode & 0o777 if path.exists() else 0o644)
+                return [column for column in place if column not in table.columns]
+    raise InputError(f"cannot add {name} to {path}: it would be read back under another name")
 
 
 def _row(table: Table, name: str, place: Place) -> str:
@@ -58,14 +62,14 @@ def _row(table: Table, name: str, place: Place) -> str:
     )
 
 
-def _append(data: bytes, row: str) -> bytes:
+def _appended(data: bytes, row: str) -> Iterator[bytes]:
+    """The file with one more row: in its own encoding if that can spell the row, and then in UTF-8."""
     content = text.decode(data)
     line_end = "\r\n" if "\r\n" in content else "\n"
     addition = ("" if content.endswith(("\n", "\r")) else line_end) + row + line_end
     encoding = text.wide_encoding(data) or text.code_page(data) or "utf-8"
     if encoding in ("utf-16", "utf-32"):  # these would write a second byte-order mark
         encoding += "-le" if data.startswith(codecs.BOM_LE) else "-be"
-    try:
-        return data + addition.encode(encoding)
-    except UnicodeEncodeError:  # the file's code page cannot spell this name
-        return (content + addition).encode("utf-8-sig")
+    with suppress(UnicodeEncodeError):
+        yield data + addition.encode(encoding)
+    yield (content + addition).encode("utf-8-sig")
