@@ -13,8 +13,9 @@ import click
 import psutil
 
 FOLDER = Path(__file__).parent
-SOURCES = {path.stem: path.read_text("utf-8") for path in sorted(FOLDER.glob("[a-z]*.py"))}
-TOPICS = [topic for topic, source in SOURCES.items() if "\ndef main(" in source]
+SOURCES = {path.stem: path.read_text("utf-8") for path in FOLDER.glob("[a-z]*.py")}
+PACKAGES = [path.parent.name for path in FOLDER.glob("*/__main__.py")]
+TOPICS = sorted(PACKAGES + [topic for topic, source in SOURCES.items() if "\ndef main(" in source])
 
 
 def hardware() -> str:
@@ -30,8 +31,8 @@ def hardware() -> str:
     )
 
 
-@click.command()
-@click.argument("topics", nargs=-1, type=click.Choice(TOPICS))
+@click.command(epilog=f"The topics: {', '.join(TOPICS)}.")
+@click.argument("topics", nargs=-1, type=click.Choice(TOPICS), metavar="[TOPIC]...")
 @click.option(
     "--input",
     "folder",
@@ -40,7 +41,7 @@ def hardware() -> str:
 )
 def main(topics: tuple[str, ...], folder: str | None) -> None:
     """Run every benchmark, or those named, each in a process of its own."""
-    able = [topic for topic in TOPICS if not folder or "@input_option" in SOURCES[topic]]
+    able = [topic for topic in TOPICS if not folder or "@input_option" in SOURCES.get(topic, "")]
     if unable := set(topics) - set(able):
         raise click.UsageError(
             f"{', '.join(sorted(unable))} cannot use --input; these can: {', '.join(able)}"

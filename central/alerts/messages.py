@@ -13,6 +13,10 @@ VALID_S = 180  # a state on MQTT that was not repeated within this time comes fr
 HEADLINES = {"near": "lightning near", "clear": "all clear", "unknown": "state unknown"}
 
 
+def site_text(state: SiteState) -> str:
+    return f"{state.name}: {HEADLINES[state.state]}. {state.reason}"
+
+
 def site_message(state: SiteState, now_ns: int) -> bytes:
     return msgspec.json.encode(
         {
@@ -21,7 +25,7 @@ def site_message(state: SiteState, now_ns: int) -> bytes:
             "name": state.name,
             "state": state.state,
             "warning": state.warning,
-            "text": f"{state.name}: {HEADLINES[state.state]}. {state.reason}",
+            "text": site_text(state),
             "time": format_time(now_ns),
             "radius_km": state.radius_km,
             "last_stroke": state.last_stroke and _near_stroke(state.last_stroke),

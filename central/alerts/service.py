@@ -11,13 +11,14 @@ import numpy as np
 from central import health
 from central.alerts import saved
 from central.alerts.coverage import obstacles
-from central.alerts.messages import stroke_messages
+from central.alerts.messages import site_text, stroke_messages
 from central.alerts.mqtt import Publisher
 from central.alerts.watch import FRESH_NS, MINUTE_NS, SiteState, State, Watch
 from central.alerts.webhook import Webhook
 from central.config import CentralConfig
 from central.live.network import StationsFile
 from central.store.reader import Reader
+from common.timestamps import format_time
 
 STEP_S = 0.2
 ASSESS_EVERY_NS = 10**9
@@ -124,7 +125,8 @@ class Alerts:
         for outlet in self.outlets:
             outlet.publish_states(states, now_ns)
         for state in changed:
-            log.info("%s is %s. %s", state.name, state.state, state.reason)
+            # The time keeps the log from thinning this out as a repeat.
+            log.info("%s (%sZ)", site_text(state), format_time(now_ns)[:19])
         if (
             changed
             or self._delivered() != self._saved.delivered

@@ -68,7 +68,9 @@ class LiveNetwork:
             processes.wait_for_line(name, "lock to its GPS", "clock: locked")
         click.echo("All stations are locked to GPS.", err=True)
         if not self._can_locate():
-            click.echo("Waiting for the central, which compiles its solver the first time.", err=True)
+            click.echo(
+                "Waiting for the solver. Its first start compiles it, in up to half a minute.", err=True
+            )
             processes.wait_for(CENTRAL, "become ready", self._can_locate)
 
     def ask(self, route: str) -> Any:

@@ -33,7 +33,7 @@ SCENARIO = Scenario(
         cells=9,
         cell_radius_km=4.5,
         cell_life_s=1200,
-        wind_km_per_h=330,
+        wind_km_per_h=450,
     ),
     Reception(range_km=700, timing_error_ns=300, noise_per_s=3, echo_share=0.1),
 )
@@ -44,10 +44,13 @@ CONFIG = """
 port = {port}
 title = "Simulated storm"
 
+[alerts]
+all_clear_minutes = 5
+
 [[alerts.sites]]
-name = "Lake Garda"
-latitude = 45.63
-longitude = 10.68
+name = "Rimini beach"
+latitude = 44.07
+longitude = 12.58
 radius_km = 30
 
 [[alerts.sites]]
