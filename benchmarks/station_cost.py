@@ -8,10 +8,12 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from firmware_sim.hardware.board import SECOND_NS, Board, BoardSettings
+from firmware_sim.hardware.faults import Fault
 from firmware_sim.hardware.terminal import Terminal
 
 PER_S = 2000
@@ -19,8 +21,8 @@ STEP_S = 0.005  # as often as a USB adapter hands its bytes over
 Stream = Iterator[bytes]  # one item for each step
 
 
-def board(seconds: int, waveforms: bool = False) -> Stream:
-    simulated = Board(BoardSettings(pps_jitter_ns=30, thermal_ppm=1, waveforms=waveforms), time.time_ns())
+def board(seconds: int, **settings: Any) -> Stream:
+    simulated = Board(BoardSettings(pps_jitter_ns=30, thermal_ppm=1, **settings), time.time_ns())
     step_ns = round(STEP_S * SECOND_NS)
     for start_ns in range(simulated.start_ns, simulated.start_ns + seconds * SECOND_NS + step_ns, step_ns):
         for time_ns in range(start_ns + 77_777, start_ns + step_ns, SECOND_NS // PER_S):
@@ -88,6 +90,8 @@ def main() -> None:
     measure("2,000 a second", board(20), real_time=True)
     measure("2,000 a second, with 96 samples each", board(20, waveforms=True), real_time=True)
     measure("10 minutes of that rate, played fast", board(600), real_time=False)
+    outages = Fault("missing-pps", 10, 28), Fault("silent-gps", 45, 100)
+    measure("PPS, then NMEA out, played fast", board(150, faults=outages), real_time=False)
     measure("100 MB of endless line and garbage", garbage(100), real_time=False)
 
 

@@ -44,7 +44,7 @@ class Recorder:
                 self._file = self._path.open("ab", buffering=0)
                 self._file.write(b"\n" * bool(self._file.tell()) + b"%s%d\n" % (MAGIC, VERSION))
             self._file.write(head.encode() + (chunk.data or b"") + b"\n")
-            if self._path.is_file() and self._file.tell() >= self._limit_bytes:
+            if self._file.tell() >= self._limit_bytes and self._path.is_file():
                 self.close()
                 self._path.replace(self._path.with_name(self._path.name + ".1"))
         except OSError as error:

@@ -3,6 +3,7 @@
 A threshold fires later on a weak pulse. This point of the shape does not move with amplitude.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -12,7 +13,9 @@ from station_node.events import PICKED, TICK_BITS, Floats, Layout, Records, Trig
 
 LOBE_SHARE = 0.3  # the first lobe this strong, against the strongest, is the ground wave; a sky wave follows
 MIN_SAMPLES = 4
-QUIET_SAMPLES = 8  # with twice as many before the trigger, the first half give the noise and the baseline
+LONGEST_FRONT_NS = 15_000  # samples earlier than this before the trigger give the baseline and the noise,
+QUIET_SAMPLES = 8  # if there are this many
+ROUNDING = 0.3  # rms, of a sample
 SHAPE_ERROR = 0.06  # of a sample period: what a straight line between two samples misses
 USUAL_RISE_NS = 3000.0  # from half to the peak; assumed only where the samples start above half
 
@@ -43,12 +46,12 @@ def _measure(counts: NDArray[np.integer], layout: Layout) -> tuple[Floats, Float
     """Each waveform's arrival after its trigger, the error of that, and its signed peak."""
     full, rows = np.iinfo(counts.dtype), np.arange(len(counts))
     channels = counts.astype(float) - (full.min + full.max + 1) // 2
-    quiet = layout.before // 2 if layout.before >= 2 * QUIET_SAMPLES else 0
-    if quiet:
+    quiet = layout.before - math.ceil(LONGEST_FRONT_NS / layout.period_ns)
+    if quiet >= QUIET_SAMPLES:
         channels -= channels[:, :quiet].mean(axis=1, keepdims=True)
     strongest = np.abs(channels).max(axis=1).argmax(axis=1)
     wave = channels[rows, :, strongest]
-    noise = np.hypot(wave[:, :quiet].std(axis=1, ddof=1), 0.3) if quiet else np.ones(len(wave))
+    noise = np.hypot(_noise(wave, quiet), ROUNDING)
 
     polarity, top = _ground_wave(wave, layout.before)
     wave *= polarity[:, None]
@@ -62,6 +65,12 @@ def _measure(counts: NDArray[np.integer], layout: Layout) -> tuple[Floats, Float
         np.hypot(error_ns, clipped * USUAL_RISE_NS / 2),
         polarity * np.sqrt(height**2 + elsewhere),
     )
+
+
+def _noise(wave: Floats, quiet: int) -> Floats:
+    if quiet >= QUIET_SAMPLES:
+        return wave[:, :quiet].std(axis=1, ddof=1)
+    return np.median(np.abs(np.diff(wave, 2)), axis=1) / (0.6745 * math.sqrt(6))  # as for white noise
 
 
 def _ground_wave(wave: Floats, before: int) -> tuple[Floats, Indices]:
@@ -79,10 +88,9 @@ def _height(wave: Floats, top: Indices) -> Floats:
     """The peak of the parabola through the top sample and its neighbours."""
     rows, middle = np.arange(len(wave)), top.clip(1, wave.shape[1] - 2)
     left, centre, right = wave[rows, middle - 1], wave[rows, middle], wave[rows, middle + 1]
-    fits = (middle == top) & (centre > np.maximum(left, right))
-    return wave[rows, top] + np.where(
-        fits, (right - left) ** 2 / (8 * np.maximum(2 * centre - left - right, 1e-9)), 0
-    )
+    fits = (middle == top) & (centre >= np.maximum(left, right))
+    bend = np.maximum(2 * centre - left - right, 1e-9)
+    return wave[rows, top] + np.where(fits, (right - left) ** 2 / (8 * bend), 0)
 
 
 def _half_way_ns(

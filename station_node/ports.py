@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 5.0
+SILENT_S = 60.0  # an adapter can hang without any error, and reopening wakes it
 WAIT_S = 0.2
 GATHER_S = 0.02  # between reads: handling a few lines at a time costs several times as much
 BUSY_BYTES = 2048  # a terminal holds only 4,096, so after a read this big there is no pause
@@ -39,6 +40,7 @@ class Port:
         self._serial: serial.Serial | None = None
         self._retry_s = FIRST_RETRY_S
         self._due_s = 0.0
+        self._heard_s = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -60,7 +62,7 @@ class Port:
                 )
             )
         else:
-            self.problem = ""
+            self.problem, self._heard_s = "", time.monotonic()
             log.info("reading the %s on %s at %d baud", self.role, self.path, self.baud)
 
     def read(self) -> bytes | None:
@@ -74,7 +76,10 @@ class Port:
                 self._fail("has been disconnected")
                 return None
         if data:
-            self._retry_s = FIRST_RETRY_S
+            self._retry_s, self._heard_s = FIRST_RETRY_S, time.monotonic()
+        elif self.is_open and time.monotonic() - self._heard_s > SILENT_S:
+            self._fail("has been silent for a minute, and is being reopened")
+            return None
         return data
 
     def try_baud(self, baud: int) -> bool:

@@ -1,13 +1,9 @@
 """Makes one pulse of a ringing antenna's triggers, and limits a flood."""
 
-import logging
-
 import numpy as np
 
 from station_node.config import PulsesConfig
 from station_node.events import Records, Tally
-
-log = logging.getLogger(__name__)
 
 LONGEST_RINGING = 10  # dead times; chatter that goes on is a flood, and must be seen as one
 STRONGER = 2.0  # ringing dies away, so a trigger this much stronger than the first is a new pulse
@@ -26,9 +22,7 @@ class Thinner:
         merged = self._merge(stamped[stamped["trigger_ns"].argsort(kind="stable")])
         self._tally.merged += len(stamped) - len(merged)
         pulses = self._limit(merged)
-        if dropped := len(merged) - len(pulses):
-            self._tally.flood_limited += dropped
-            log.warning("trigger flood: keeping only the strongest %d pulses a second", self._max_per_s)
+        self._tally.flood_limited += len(merged) - len(pulses)
         self._tally.pulses += len(pulses)
         return pulses[pulses["time_ns"].argsort(kind="stable")]
 

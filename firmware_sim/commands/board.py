@@ -15,7 +15,9 @@ FAULT_HELP = "\b\nFaults:\n" + "\n".join(f"  {kind:<16}{text}" for kind, text in
 
 
 @click.command(epilog=FAULT_HELP, context_settings={"show_default": True})
-@click.option("--digitizer", type=click.Choice(["native", "green", "ticc"]), default="native")
+@click.option(
+    "--digitizer", type=click.Choice(["native", "green", "ticc"]), default="native", help="Its protocol."
+)
 @click.option(
     "--directory",
     type=click.Path(file_okay=False, path_type=Path),
@@ -25,13 +27,25 @@ FAULT_HELP = "\b\nFaults:\n" + "\n".join(f"  {kind:<16}{text}" for kind, text in
 @click.option("--baud", type=click.IntRange(1), help="Give garbage at any other speed.  [default: any speed]")
 @click.option("--waveforms", is_flag=True, help="Trigger on a threshold, and send samples.")
 @click.option("--rate", type=click.FloatRange(0, 20_000), default=5.0, help="Random pulses a second.")
-@click.option("--latitude", "latitude_deg", type=click.FloatRange(-90, 90), default=43.25654)
-@click.option("--longitude", "longitude_deg", type=click.FloatRange(-180, 180), default=76.92848)
+@click.option(
+    "--latitude",
+    "latitude_deg",
+    type=click.FloatRange(-90, 90),
+    default=43.25654,
+    help="Of the GPS, in degrees.",
+)
+@click.option(
+    "--longitude",
+    "longitude_deg",
+    type=click.FloatRange(-180, 180),
+    default=76.92848,
+    help="Of the GPS, in degrees.",
+)
 @click.option("--pps-jitter-ns", type=click.FloatRange(0, 1e6), default=30.0, help="One sigma.")
 @click.option("--thermal-ppm", type=click.FloatRange(0, 100), default=1.0, help="The crystal's swing.")
 @click.option("--fault", "faults", multiple=True, metavar="KIND[:START[:DURATION]]", help="In seconds.")
 @click.option("--seconds", type=click.FloatRange(0), help="Stop after this long.  [default: at Ctrl-C]")
-@click.option("--seed", type=click.IntRange(0), default=0)
+@click.option("--seed", type=click.IntRange(0), default=0, help="For the crystal, the noise and the pulses.")
 def command(
     directory: Path | None, rate: float, faults: tuple[str, ...], seconds: float | None, **options: Any
 ) -> None:

@@ -19,7 +19,7 @@ LONE_EDGE_REACH_S = 3  # after a longer gap the gate is too wide to trust one ed
 TRAIN_S = 3.5  # time for three edges
 QUIET_S = 2.5  # with no good edge, or no sentence, for this long, the clock is in holdover
 MAX_STRAYS = 24
-MAX_LOG = 300_000  # triggers
+MAX_LOG = 200_000  # triggers
 EVENT_WEIGHT = 100  # what any entry of the log counts for
 REBOOT_S = 120  # a new count this soon after the last is a restart, and not just a later run
 

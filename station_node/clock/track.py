@@ -19,7 +19,7 @@ FAR_OFF_NS = 1_000_000  # not worth asking the estimator about
 LATE_BRIDGES = 4  # kept for trigger lines that come after later PPS lines
 MAX_ERROR_NS = 1000  # 300 m; a pulse less sure than this, ticks aside, is withheld
 MAX_UNLABELLED_S = 60
-MAX_UNLABELLED = 300_000  # pulses
+MAX_UNLABELLED = 150_000  # pulses
 HOST_DRIFT = 1e-3  # the host's clock against GPS, at worst
 PORT_SKEW_S = 0.05  # a PPS line can trail a sentence on the other port by this much
 

@@ -67,10 +67,10 @@ def test_every_line_of_the_older_green_boards_is_read():
     [
         ("BLSIG,{:06X},B0,40", -80, 0),
         ("BLSIG,{:06X},C00,B00", 1280, 0),
-        ("BLSEQ,{:06X}," + "8080A080C080C080" + "80" * 120, 64, 3125),
-        ("BD,{:06X}," + "8080806080408040" + "80" * 120, -64, 2800),
-        ("BM,{:06X}," + "80A0C0C0" + "80" * 124, 64, 2800),
-        ("L,{:06X}," + "8080A080C080C080" + "80" * 504, 64, 1950),
+        ("BLSEQ,{:06X}," + "8080A080C080A080" + "80" * 120, 64, 3125),
+        ("BD,{:06X}," + "8080806080408060" + "80" * 120, -64, 2800),
+        ("BM,{:06X}," + "80A0C0A0" + "80" * 124, 64, 2800),
+        ("L,{:06X}," + "8080A080C080A080" + "80" * 504, 64, 1950),
     ],
 )
 def test_each_green_sentence_is_understood(second_body, trigger_body, amplitude, pick_ns):
@@ -210,6 +210,6 @@ def test_triggers_that_wait_for_an_edge_are_bounded_in_number():
     reader = pipeline()
     reader.feed(Chunk(DIGITIZER, calm(0, 7)))
     block = b"".join(trg(number, 200) for number in range(65_536))
-    for _ in range(5):
+    for _ in range(4):
         reader.feed(Chunk(DIGITIZER, block))
-    assert reader.tally.withheld >= 300_000
+    assert reader.tally.withheld >= 200_000

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks.station_trial import SECOND_NS, START_NS
 from firmware_sim.hardware.faults import KINDS
+from station_node.concerns import Concerns
 from tests.station.helpers import DIGITIZERS, all_right, second_of, states, station
 
 every_digitizer = pytest.mark.parametrize("digitizer", DIGITIZERS)
@@ -85,6 +86,12 @@ def test_a_cold_start_is_relabelled_when_the_leap_count_arrives(digitizer, caplo
     assert trial.tally.relabels == 1
     assert "GPS time stepped by -2 s" in caplog.text
     assert str(trial.locks[23]) == "holdover: GPS time disagrees with the count of PPS edges"
+
+
+@pytest.mark.parametrize("kind", ["cold-start", "late-nmea"])
+def test_a_receiver_that_is_wrong_from_the_start_is_reported_against_the_hosts_clock(kind):
+    (concern,) = Concerns(station((kind, 0)).run(8).pipeline, None).at(now_s=0)
+    assert "GPS time and this computer's clock differ" in concern.text
 
 
 def test_a_few_sentences_with_a_wrong_time_are_outvoted():
@@ -241,12 +248,14 @@ def test_ringing_makes_one_pulse(digitizer):
     assert (trial.tally.pulses, trial.tally.merged) == (50, 150)
 
 
-def test_a_flood_is_limited_and_reported_and_lightning_gets_through(caplog):
+def test_a_flood_is_limited_and_reported_and_lightning_gets_through():
     trial = station(("flood", 5, 2)).run(9, per_s=20).finish()
     assert np.bincount(second_of(trial)).tolist() == [20] * 5 + [2500] * 2 + [20] * 2
     assert trial.missed_s(within_ns=200) == set()
     assert trial.tally.flood_limited > 4900
-    assert "trigger flood" in caplog.text
+    concerns = Concerns(trial.pipeline, None)
+    assert "a flood of triggers" in concerns.at(now_s=0)[0].text
+    assert concerns.at(now_s=61) == []
 
 
 # Left out: a receiver that is steadily wrong by whole seconds, which no station can tell, and extra triggers.

@@ -17,7 +17,7 @@ from firmware_sim.hardware.rack import Rack
 from firmware_sim.hardware.terminal import Terminal
 from station_node import survey
 from station_node.config import load
-from station_node.ports import Ports
+from station_node.ports import Port, Ports
 from tests.link.rig import Central, eventually
 
 BOARDS = {
@@ -144,6 +144,18 @@ def test_a_port_that_is_absent_or_unplugged_is_reopened_and_never_written_to(tmp
             terminal.unplug()
             eventually(lambda: ports.read()[0].data is None)
             assert "disconnected" in ports.all[0].problem
+
+
+def test_a_port_that_stays_silent_is_reopened(tmp_path, monkeypatch):
+    monkeypatch.setattr("station_node.ports.SILENT_S", 0.05)
+    terminal = Terminal(tmp_path / "port")
+    port = Port("digitizer", terminal.path, 115_200)
+    port.open_if_due()
+    eventually(lambda: port.read() is None)
+    assert "silent" in port.problem
+    eventually(lambda: port.open_if_due() or port.is_open)
+    port.close()
+    terminal.unplug()
 
 
 def test_the_board_command_presents_ports_and_unplugs_them_on_cue(tmp_path):

@@ -7,7 +7,7 @@ from station_node.picker import pick
 from tests.station.helpers import calm, decoded, seconds, station, trg
 
 
-def picked(samples, before=20, peak=0.0):
+def picked(samples, before=24, peak=0.0):
     data = np.round(samples).clip(-32768, 32767).astype(">i2").tobytes()
     return pick([Trigger(0, peak, Layout(1000, before, 1, ">i2"), data)])[0]
 
@@ -18,15 +18,15 @@ def bell(centre, width=4.0):
 
 
 @pytest.mark.parametrize("amplitude", [300, -300, 3000, -30_000])
-@pytest.mark.parametrize("centre", [22.0, 24.3, 27.5, 31.9])
+@pytest.mark.parametrize("centre", [26.0, 28.3, 31.5, 35.9])
 def test_the_pick_lies_between_samples_wherever_the_threshold_fired(amplitude, centre):
     found = picked(amplitude * bell(centre, 3) + 40)
-    assert found["pick_ns"] == pytest.approx((centre - 1.1774 * 3 - 20) * 1000, abs=50)
+    assert found["pick_ns"] == pytest.approx((centre - 1.1774 * 3 - 24) * 1000, abs=40)
     assert found["amplitude"] == pytest.approx(amplitude, rel=0.005)
 
 
 def test_a_stronger_sky_wave_does_not_take_the_ground_waves_place():
-    found = picked(-1000 * bell(28) + 2200 * bell(75))
+    found = picked(-1000 * bell(32) + 2200 * bell(75))
     assert (found["pick_ns"], found["amplitude"]) == pytest.approx((3290, -1000), abs=30)
 
 
