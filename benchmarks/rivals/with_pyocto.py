@@ -13,7 +13,7 @@ from pyproj import Proj
 
 STRETCH = 50_000
 SPEED_KM_PER_S = 299_792.458 / STRETCH
-MARGIN_KM = 100  # of the search area, around the stations
+MARGIN_KM = 60  # of the search area, around the stations
 
 TOLERANCE_S = 0.2
 TUNING = {
@@ -22,7 +22,7 @@ TUNING = {
     "min_node_size_location": 0.1,
     "pick_match_tolerance": 0.2,
     "min_interevent_time": 0.1,
-    "time_slicing": 1200.0,
+    "time_slicing": 4000.0,
 }
 
 
