@@ -34,11 +34,10 @@ def watch(reader: Reader, until_ns: int) -> np.ndarray:
 
 def main() -> None:
     sites = Simulation(SCENARIO).network
+    places = zip(sites.names, sites.latitude_deg.tolist(), sites.longitude_deg.tolist(), strict=True)
     boards = {
-        name: BoardSettings(
-            latitude_deg=sites.latitude_deg[index], longitude_deg=sites.longitude_deg[index], seed=index
-        )
-        for index, name in enumerate(sites.names)
+        name: BoardSettings(latitude_deg=latitude, longitude_deg=longitude, seed=seed)
+        for seed, (name, latitude, longitude) in enumerate(places)
     }
     with launch(boards, SCENARIO.reception.timing_error_ns, "[web]\nport = 0\n") as network:
         start_ns = time.time_ns() + AHEAD_S * SECOND_NS

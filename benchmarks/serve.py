@@ -115,7 +115,7 @@ def play(connections: list[Connection], sky: Simulated, seconds: int, reader: Re
 
 
 @click.command()
-@click.option("--pulses-per-s", default=TARGET_PULSES_PER_S + 1000, show_default=True)
+@click.option("--pulses-per-s", default=TARGET_PULSES_PER_S + 2000, show_default=True)
 @click.option("--seconds", default=75, show_default=True, help="A calibration is learned after 60.")
 def main(pulses_per_s: int, seconds: int) -> None:
     sky = weather(pulses_per_s, seconds)

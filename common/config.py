@@ -36,7 +36,7 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 def read_config(path: Path, kind: type[Config]) -> Config:
     text = read_text(path)
     try:
-        table = tomllib.loads(text)
+        table = _parsed(text)
         version = table.pop("version", VERSION)
         if type(version) is not int or version < 1:
             raise InputError(f"version: expected {VERSION}")
@@ -57,6 +57,13 @@ def read_config(path: Path, kind: type[Config]) -> Config:
 
 def toml_string(text: object) -> str:
     return json.dumps(str(text), ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.replace("\xa0", " "))  # lines pasted from a web page have no-break spaces
 
 
 def _path(kind: type, value: object) -> Path:

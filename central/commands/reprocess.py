@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -67,6 +68,7 @@ def command(
     from common.timestamps import format_time
 
     start_logging()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers are shut down
     config = load(config_path)
     calibration = calibration or config.locate.calibration
     history = read_calibration(calibration) if calibration else None

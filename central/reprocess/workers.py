@@ -7,7 +7,7 @@ import pickle
 import signal
 import threading
 from collections.abc import Callable, Collection, Generator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from importlib.metadata import version
 from multiprocessing.connection import wait as wait_for_any
@@ -93,6 +93,7 @@ def on_cluster(slices: Collection[range], task_of: TaskOf, scheduler: str) -> Re
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'sferinet[cluster]'") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what it also raises
     try:
         client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -106,6 +107,10 @@ def on_cluster(slices: Collection[range], task_of: TaskOf, scheduler: str) -> Re
     with client:
         try:
             yield from _share_out(client.get_executor(pure=False), slices, task_of, threads)
+        except (CancelledError, OSError) as error:
+            raise InputError(f"lost the scheduler at {scheduler}; the same command will resume") from error
+        except (ImportError, RuntimeError) as error:
+            raise InputError(f"the cluster failed; is Sferinet {RELEASE} on all of it? {error}") from error
         except KilledWorker as error:
             raise InputError(f"a slice keeps killing workers; are they short of memory? {error}") from error
 

@@ -35,6 +35,11 @@ def test_a_config_reads_the_same_however_it_was_saved(path, encoding, newline):
     assert config.locate.settings().area == Area(47, 70.5, 900)
 
 
+def test_lines_pasted_from_a_web_page_are_read(path):
+    path.write_text("[store]\nmax_size_gb\xa0=\xa02", "utf-8")
+    assert load(path).store.max_size_gb == 2
+
+
 def test_default_paths_lie_beside_the_config_wherever_the_command_runs(path):
     path.write_text("")
     assert load(path).store_path == path.parent / "state" / "store.sqlite"

@@ -1,9 +1,11 @@
+import logging
 import multiprocessing
 import os
 import signal
 import socket
 
 import numpy as np
+import psutil
 import pytest
 from click.testing import CliRunner
 
@@ -17,7 +19,7 @@ from central.store.config import StoreConfig
 from central.store.retention import prune
 from central.store.rows import SECOND_NS
 from common.timestamps import format_time
-from tests.store.rig import START_NS, START_S, Central, batches, solutions, weather
+from tests.store.rig import START_NS, START_S, Central, batches, solutions, wait_for, weather
 
 SKY = weather(seconds=14, strokes_per_s=100)
 NAMES = SKY.network.names
@@ -29,6 +31,14 @@ def calibration(from_span=0, delay_ns=400):
 
 
 NEW = [calibration(), calibration(START_S + 5, delay_ns=-300)]
+
+
+@pytest.fixture(autouse=True)
+def undo_what_the_command_sets_up():
+    handler, handlers = signal.getsignal(signal.SIGTERM), logging.root.handlers[:]
+    yield
+    signal.signal(signal.SIGTERM, handler)
+    logging.root.handlers[:] = handlers
 
 
 @pytest.fixture
@@ -190,7 +200,7 @@ def test_a_dask_cluster_gives_the_same_strokes_though_a_worker_is_killed(complet
         victim = cluster.workers[0].pid
         solved = after_slices(monkeypatch, 1, lambda: os.kill(victim, signal.SIGKILL))
         result = reprocess(complete, "--scheduler", cluster.scheduler_address, "--slice-seconds", 1)
-        assert cluster.workers[0].pid != victim
+        wait_for(lambda: not psutil.pid_exists(victim))
     assert result.exit_code == 0
     assert len(solved) >= 14
     assert solutions(complete.store.strokes()) == solutions(complete.offline(NEW))

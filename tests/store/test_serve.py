@@ -11,6 +11,8 @@ from urllib.request import urlopen
 import psutil
 import pytest
 
+from central.calibration_file import write_calibration
+from central.core.calibration import Calibration, StationCalibration
 from central.ingest.keyring import Keyring
 from central.live.child import Child
 from central.live.daemon import OUTPUTS
@@ -128,11 +130,20 @@ def test_during_the_first_compile_it_is_ready_stores_pulses_feeds_the_watchdog_a
     assert solutions(central.solve()) == solutions(central.offline())
 
 
-def test_no_part_outlives_a_killed_central(central):
+def test_a_killed_central_leaves_no_process_and_the_next_finishes_its_work_beside_a_reprocess(central):
+    central.receive(batches(SKY)[::2])
     with Serving(central) as serving:
-        serving.logged("map at")
+        wait_for(central.store.last_change)
+        central.receive(batches(SKY))
         parts = [serving.part("solver"), serving.part("outputs")]
     wait_for(lambda: all(map(ended, parts)))
+
+    history = [Calibration(stations={SKY.network.names[0]: StationCalibration(delay_ns=400)})]
+    write_calibration(central.folder / "new.json", history)
+    with Serving(central):
+        assert central.run("reprocess", "--calibration", central.folder / "new.json").returncode == 0
+        wait_for(lambda: all_solved(central))
+    assert solutions(central.store.strokes()) == solutions(central.offline(history))
 
 
 def test_with_no_room_nothing_is_acknowledged_and_the_stations_deliver_later(tmp_path):
