@@ -50,7 +50,6 @@ class Status(msgspec.Struct, omit_defaults=True):
     counters: Annotated[dict[CounterName, Count], msgspec.Meta(max_length=96)] = {}
     warnings: list[str] = []
     port_open: bool = True  # the digitizer's
-    backlog_pulses: Count = 0
 
     def __post_init__(self) -> None:
         self.lock = printable(self.lock, 32)
@@ -92,6 +91,15 @@ class Message(msgspec.Struct, array_like=True):
     probe: bool = False  # only asks whether the central would listen
 
 
+class _BareStatus(msgspec.Struct):
+    lock: str
+    reason: str = ""
+
+
+class _BareMessage(Message):
+    status: _BareStatus | None = None  # type: ignore[assignment]
+
+
 class Reply(msgspec.Struct, array_like=True):
     """From the central. Every version keeps this layout, so that any station can read why it is refused."""
 
@@ -129,7 +137,7 @@ def decode_message(frame: bytes | memoryview) -> Message:
             f"the station speaks protocol {frame[0]} and the central only {VERSION}: upgrade the central",
         )
     try:
-        message = _message_decoder.decode(frame[1:])
+        message = _decode_leniently(frame[1:])
     except _UNREADABLE as error:
         raise WireError("malformed", printable(str(error), 200)) from error
     _check_batches(message.batches)
@@ -171,6 +179,19 @@ def split_for_batches(pulses: np.ndarray) -> list[bytes]:
         pieces.append(pulses[:count].tobytes())
         pulses = pulses[count:]
     return pieces
+
+
+def _decode_leniently(body: bytes | memoryview) -> Message:
+    """A wild figure in the status, such as a GPS's altitude, would otherwise hold up the pulses for good."""
+    try:
+        return _message_decoder.decode(body)
+    except msgspec.ValidationError as error:
+        bare = msgspec.msgpack.decode(body, type=_BareMessage)
+        warnings = [f"the rest of its status report was left out: {error}"]
+        status = Status(bare.status.lock, bare.status.reason, warnings=warnings) if bare.status else None
+        fields = msgspec.structs.asdict(bare)
+        fields["status"] = status
+        return Message(**fields)
 
 
 def _check_batches(batches: list[Batch]) -> None:

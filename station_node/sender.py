@@ -38,15 +38,16 @@ class Sender:
         self._fresh: list[Batch] = []
         self._watermark_ns: int | None = None
         self._sent_watermark_ns: int | None = None
-        self._news = False
+        self._news = False  # pulses or a watermark that have not been sent
         self._lock: tuple[str, str] | None = None
-        self._fresh_s = self._status_s = self._backlog_s = self._answered_s = self._budget_s = -math.inf
-        self._backlog_pulses = FIRST_BACKLOG_PULSES
+        self._fresh_s = self._status_s = self._backlog_s = self._answered_s = -math.inf  # when each last was
+        self._budget_s = -math.inf  # when what was sent so far is paid for, at PULSES_PER_S
+        self._backlog_pulses = FIRST_BACKLOG_PULSES  # in the next message of the backlog
         self._round_trip_s = math.inf  # the shortest seen
 
     def offer(self, batches: list[Batch], watermark_ns: int | None) -> None:
         """Take newly spooled batches. What the link cannot carry at once is left to the backlog."""
-        if self._fresh_due_s() == math.inf:
+        if self._fresh_due_s() == math.inf:  # the window is full
             self._fresh = []
         self._fresh = take(reversed(self._fresh + batches), MESSAGE_PULSES)[::-1]
         self._news = self._news or bool(batches) or watermark_ns != self._watermark_ns
@@ -95,9 +96,8 @@ class Sender:
         return max(self._backlog_s + BACKLOG_GAP_S, self._budget_s)
 
     def _status_if_due(self, now_s: float, status: Status | None) -> Status | None:
-        if not status or (
-            now_s < self._status_s + STATUS_INTERVAL_S and (status.lock, status.reason) == self._lock
-        ):
+        is_due = now_s >= self._status_s + STATUS_INTERVAL_S
+        if not status or (not is_due and (status.lock, status.reason) == self._lock):
             return None
         self._status_s, self._lock = now_s, (status.lock, status.reason)
         return status

@@ -142,9 +142,8 @@ class Uplink:
                     self._answered, self._state = True, f"connected to {connection.route.address}"
                     log.info("%s, with %d pulses in the spool", self._state, self._spool.waiting_pulses)
             now_s = time.monotonic()
-            if (
-                sender.silent_s(now_s) if connection.established else now_s - dialled_s
-            ) > self._link.timeout_s:
+            silent_s = sender.silent_s(now_s) if connection.established else now_s - dialled_s
+            if silent_s > self._link.timeout_s:
                 raise connection.silence()
             if connection.established and now_s >= sender.due_s():
                 while message := sender.next_message(now_s, self._full_status()):

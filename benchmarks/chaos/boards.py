@@ -2,8 +2,9 @@
 
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
@@ -15,36 +16,33 @@ STEP_S = 0.01
 SLOTS_PER_STEP = 100  # as many lines as a pseudo-terminal takes at once
 
 
-class Boards:
-    """A machine that is too busy to strike every slot skips some, and so never falls behind."""
+@contextmanager
+def playing(ports: list[Path], slots: Slots, seed: int) -> Iterator[threading.Event]:
+    """Set the event to end the strikes. A busy machine skips slots, and so never falls behind."""
+    boards = {
+        Terminal(port): Board(BoardSettings(seed=seed + n), slots.start_ns) for n, port in enumerate(ports)
+    }
+    calm, stop = threading.Event(), threading.Event()
 
-    def __init__(self, ports: list[Path], slots: Slots, seed: int) -> None:
-        self._slots = slots
-        self._boards = [Board(BoardSettings(seed=seed + n), slots.start_ns) for n in range(len(ports))]
-        self._terminals = [Terminal(port) for port in ports]
-        self.striking = True
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._play)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._thread.join()
-        for terminal in self._terminals:
-            terminal.unplug()
-
-    def _play(self) -> None:
-        slots, next_slot = self._slots, 0
-        while not self._stop.wait(STEP_S):
+    def play() -> None:
+        next_slot = 0
+        while not stop.wait(STEP_S):
             now_ns = time.time_ns()
             end_slot = (now_ns - slots.start_ns) // slots.width_ns + 1
-            due = np.arange(max(next_slot, end_slot - SLOTS_PER_STEP), end_slot if self.striking else 0)
+            due = np.arange(max(next_slot, end_slot - SLOTS_PER_STEP), 0 if calm.is_set() else end_slot)
             next_slot = end_slot
             strikes = list(zip(slots.time_ns(due).tolist(), slots.amplitude(due).tolist(), strict=True))
-            for board, terminal in zip(self._boards, self._terminals, strict=True):
+            for terminal, board in boards.items():
                 for strike in strikes:
                     board.strike(*strike)
                 terminal.write(b"".join(output.data for output in board.advance(now_ns)), now_ns / 1e9)
+
+    thread = threading.Thread(target=play)
+    thread.start()
+    try:
+        yield calm
+    finally:
+        stop.set()
+        thread.join()
+        for terminal in boards:
+            terminal.unplug()

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from benchmarks.chaos.audit import Audit, Slots
-from benchmarks.chaos.boards import Boards
+from benchmarks.chaos.boards import playing
 from benchmarks.chaos.processes import Central, Station
 from benchmarks.chaos.proxy import Link
 from central.store.reader import Reader
@@ -102,14 +102,14 @@ def run_chaos(folder: Path, seed: int, stations: int, faults: int, pulses: int, 
     slots = Slots(time.time_ns(), SECOND_NS // pulses_per_s)
     dealt = Counter(_deck(faults))
     ports = [folder / f"port{index}" for index in range(stations)]
-    with Boards(ports, slots, seed) as boards, _network(folder, ports) as network:
+    with playing(ports, slots, seed) as calm, _network(folder, ports) as network:
         for kind in random.sample(list(dealt.elements()), faults):
             time.sleep(random.expovariate(1 / MEAN_GAP_S))
             targets = network.wait_for(network.targets)
             station, link = targets[int(random.random() * len(targets))]
             FAULTS[kind][1](network.central, station, link, random.uniform(0.5, 3))
         network.wait_for(lambda: sum(state.pulses for state in network.states().values()) >= pulses)
-        boards.striking = False
+        calm.set()
         last_strike_ns = time.time_ns() + SECOND_NS
         network.wait_for(lambda: network.drained(last_strike_ns))
         for station in network.stations:

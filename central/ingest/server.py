@@ -34,11 +34,9 @@ class Delivery(NamedTuple):
     """One message of a known station. The other fields are those of `wire.Message`."""
 
     station: str
-    received_ns: int
     batches: list[wire.Batch]
     watermark_ns: int | None
     backlog_pulses: int
-    backlog_from_ns: int | None
     status: wire.Status | None
 
     def report(self) -> bytes | None:
@@ -144,16 +142,11 @@ class Ingest:
             self._reply(peer, Reply(serial, error.refusal, str(error)))
             return None
         if message.probe:
-            self._reply(
-                peer,
-                Reply(serial, "not_stored" if self._store_problem else "", self._store_problem or station),
-            )
+            problem = self._store_problem
+            self._reply(peer, Reply(serial, "not_stored", problem) if problem else Reply(serial, "", station))
             return None
-        if message.status:
-            message.status.backlog_pulses = message.backlog_pulses
-        backlog = message.backlog_pulses, message.backlog_from_ns
         return serial, Delivery(
-            station, time.time_ns(), message.batches, message.watermark_ns, *backlog, message.status
+            station, message.batches, message.watermark_ns, message.backlog_pulses, message.status
         )
 
     def _claimed_name(self, message: wire.Message) -> str:

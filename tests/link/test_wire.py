@@ -103,6 +103,14 @@ def test_a_stations_words_cannot_steer_a_terminal():
     assert (read.reason, read.error_ns, read.warnings) == (r"\x1b[2Jfine\n", None, [r"\x07"] * 16)
 
 
+def test_a_wild_figure_in_the_status_does_not_hold_up_the_pulses():
+    batches = [Batch(1, 1, pulses(0).tobytes())]
+    status = Status("locked", position=wire.Position(43.2, 76.9, altitude_m=9e9))
+    read = wire.decode_message(wire.encode(Message(1, "Shu", batches, status=status)))
+    assert (read.batches, read.status.lock, read.status.position) == (batches, "locked", None)
+    assert "position.altitude_m" in read.status.warnings[0]
+
+
 def test_deep_nesting_is_malformed():
     assert refusal(b"\x01\x99" + VERSION_1_MESSAGE[2:] + b"\x91" * 200_000).refusal == "malformed"
 
