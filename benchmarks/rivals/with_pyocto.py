@@ -15,9 +15,12 @@ STRETCH = 50_000
 SPEED_KM_PER_S = 299_792.458 / STRETCH
 MARGIN_KM = 60  # of the search area, around the stations
 
-TOLERANCE_S = 0.2
+# Tuned on short slices of two other seeds of the storm, starting from a 0.2 s tolerance and five picks. Of some
+# thirty settings, none was clearly faster or found more without also giving more false strokes.
+TOLERANCE_S = 0.1
 TUNING = {
-    "n_picks": 5,
+    "n_picks": 6,
+    "refinement_iterations": 2,
     "min_node_size": 10.0,
     "min_node_size_location": 0.1,
     "pick_match_tolerance": 0.2,
