@@ -56,8 +56,7 @@ class Intake:
         totals = Counter({(station, name): n for station, counts in by_station for name, n in counts.items()})
         if totals != self._saved:
             with suppress(StoreError):  # they are totals, so the next try makes up for it
-                with self._store.transaction():
-                    self._store.count(totals - self._saved)
+                self._store.add([], counts=totals - self._saved)
                 self._saved = totals
 
 

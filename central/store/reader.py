@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partialmethod
 from pathlib import Path
 from typing import Self
 
@@ -17,12 +17,12 @@ from central.core.spans import span_of
 from central.files.roster import Roster
 from central.store import calibrations
 from central.store.database import connect, explained
+from central.store.figures import Figures, figures_of
 from central.store.rows import (
     LAST_SECOND,
     SECOND_NS,
     Arrival,
     Box,
-    Figures,
     SolverState,
     StationState,
     Usage,
@@ -35,9 +35,8 @@ PAGE_STROKES = 20_000
 PAGE_PULSES = 500_000
 FULL_BYTES = 100_000
 FIGURES_STROKES = 2_000
-SIGMA_PER_MAD = 1.4826  # of a normal distribution
 
-
+_PULSE_COUNT = f"sum(length(data)) / {PULSE.itemsize}"
 _roster = lru_cache(maxsize=4)(Roster)
 
 
@@ -83,32 +82,10 @@ class Reader:
         after: tuple[int, int] | None = None,
         limit: int | None = None,
         newest_first: bool = False,
+        first_of_flash: bool = False,
     ) -> np.ndarray:
         """In order of (time_ns, id). For the next page, give the last row's pair as `after`."""
-        return self._page("NOT retracted", start_ns, end_ns, box, after, limit, newest_first)
-
-    def flashes(
-        self,
-        start_ns: int | None = None,
-        end_ns: int | None = None,
-        box: Box | None = None,
-        after: tuple[int, int] | None = None,
-        limit: int | None = None,
-        newest_first: bool = False,
-    ) -> np.ndarray:
-        """The first stroke of each flash, paged like `strokes`."""
-        return self._page("NOT retracted AND flash = id", start_ns, end_ns, box, after, limit, newest_first)
-
-    def _page(
-        self,
-        condition: str,
-        start_ns: int | None,
-        end_ns: int | None,
-        box: Box | None,
-        after: tuple[int, int] | None,
-        limit: int | None,
-        newest_first: bool,
-    ) -> np.ndarray:
+        condition = "NOT retracted AND flash = id" if first_of_flash else "NOT retracted"
         start, end = clamped(start_ns, end_ns)
         values: list[float] = []
         if after:
@@ -124,6 +101,8 @@ class Reader:
         order = "time_ns DESC, id DESC" if newest_first else "time_ns, id"
         condition += f" AND time_ns >= ? AND time_ns < ? ORDER BY {order} LIMIT ?"
         return select_strokes(self.db, condition, [*values, start, end, -1 if limit is None else limit])
+
+    flashes = partialmethod(strokes, first_of_flash=True)
 
     def stroke_pages(
         self, start_ns: int | None = None, end_ns: int | None = None, box: Box | None = None
@@ -186,28 +165,14 @@ class Reader:
         start, end = clamped(start_ns, end_ns)
         with self.snapshot():
             names = dict(self.db.execute("SELECT id, name FROM stations"))
-            sizes = (
-                "SELECT station, sum(length(data)) FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
-            )
-            pulse_bytes = dict(self.db.execute(sizes, (start // SECOND_NS, end // SECOND_NS)))
+            query = f"SELECT station, {_PULSE_COUNT} FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
+            pulses = dict(self.db.execute(query, (start // SECOND_NS, end // SECOND_NS)))
             strokes = self.db.execute(
                 "SELECT data FROM strokes JOIN arrivals ON stroke = id"
                 " WHERE time_ns >= ? AND time_ns < ? AND NOT retracted ORDER BY time_ns DESC LIMIT ?",
                 (start, end, FIGURES_STROKES),
-            ).fetchall()
-        used = np.frombuffer(b"".join(data for (data,) in strokes), ARRIVAL)
-        used = used[np.argsort(used["station"])]
-        edges = np.searchsorted(used["station"], np.arange(max(names, default=0) + 2))
-        figures = {}
-        for station, name in names.items():
-            residuals_ns = used["residual_ns"][edges[station] : edges[station + 1]]
-            bias_ns = scatter_ns = np.nan
-            if len(residuals_ns):
-                bias_ns = float(np.median(residuals_ns))
-                scatter_ns = SIGMA_PER_MAD * float(np.median(np.abs(residuals_ns - bias_ns)))
-            share = len(residuals_ns) / len(strokes) if strokes else np.nan
-            figures[name] = Figures(pulse_bytes.get(station, 0) // PULSE.itemsize, share, bias_ns, scatter_ns)
-        return figures
+            )
+            return figures_of(names, pulses, [data for (data,) in strokes])
 
     def pulses(self, start_ns: int | None, end_ns: int | None, names: Sequence[str]) -> np.ndarray:
         """The pulses of the named stations, unsorted, as NETWORK_PULSE with `station` indexing `names`."""
@@ -233,8 +198,7 @@ class Reader:
     ) -> Iterator[tuple[int, int]]:
         """Each second that has pulses, and how many. Costs only as much as is taken from it."""
         yield from self.db.execute(
-            f"SELECT second, sum(length(data)) / {PULSE.itemsize} FROM pulses"
-            " WHERE second >= ? AND second < ?"
+            f"SELECT second, {_PULSE_COUNT} FROM pulses WHERE second >= ? AND second < ?"
             f" GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
             (first_second, end_second),
         )

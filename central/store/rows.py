@@ -21,7 +21,6 @@ STORED = np.dtype(
         ("revision", "i8"),  # 1 at first
         ("retracted", "?"),  # later pulses or a new calibration showed that it was no stroke
         ("change", "i8"),  # the number of its latest change, among all of the store's
-        ("first_change", "i8"),
         ("stored_ns", "i8"),  # when it was first stored, by the central's clock
         ("flash", "i8"),  # the id of its flash's first stroke
         ("multiplicity", "i4"),
@@ -64,14 +63,7 @@ class StationState(NamedTuple):
     report: bytes | None  # its latest status, as JSON
     backlog_pulses: int  # waiting in its spool
     pulses: int  # ever stored
-    last_pulse_ns: int | None  # in its latest batch
-
-
-class Figures(NamedTuple):
-    pulses: int
-    share: float  # of the strokes, that it was used in
-    bias_ns: float  # the median residual
-    scatter_ns: float  # one sigma, from the median absolute deviation
+    last_pulse_ns: int | None
 
 
 class Usage(NamedTuple):

@@ -45,7 +45,6 @@ CREATE TABLE strokes (
     revision INTEGER NOT NULL,
     retracted INTEGER NOT NULL,
     change INTEGER NOT NULL UNIQUE,
-    first_change INTEGER NOT NULL,
     stored_ns INTEGER NOT NULL,
     flash INTEGER NOT NULL,
     multiplicity INTEGER NOT NULL,

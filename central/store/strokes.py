@@ -47,7 +47,7 @@ def replace_spans(
 
     was = _predecessors(old_arrivals, new_arrivals)
     known = was >= 0
-    for field in ("id", "revision", "first_change", "stored_ns"):
+    for field in ("id", "revision", "stored_ns"):
         new[field][known] = old[field][was[known]]
     (last_stroke,) = db.execute("SELECT last_stroke FROM state").fetchone()
     new["id"][~known] = last_stroke + 1 + np.arange((~known).sum())
@@ -157,9 +157,7 @@ def _with_flashes(db: sqlite3.Connection, changed: np.ndarray, superseded: np.nd
 def _write(db: sqlite3.Connection, strokes: np.ndarray) -> None:
     (last_change,) = db.execute("SELECT last_change FROM state").fetchone()
     strokes["change"] = last_change + 1 + np.arange(len(strokes))
-    added = strokes["revision"] == 0
-    strokes["first_change"][added] = strokes["change"][added]
-    strokes["stored_ns"][added] = time.time_ns()
+    strokes["stored_ns"][strokes["revision"] == 0] = time.time_ns()
     strokes["revision"] += 1
     marks = ", ".join("?" for _ in COLUMNS.split())
     db.executemany(f"REPLACE INTO strokes ({COLUMNS}) VALUES ({marks})", strokes.tolist())

@@ -57,13 +57,13 @@ class Writer(Reader):
                 self.db.rollback()
 
     def add(
-        self, batches: Sequence[Batch], heard: Iterable[Heard] = (), counts: Counts | None = None
+        self, batches: Sequence[Batch], heard: Sequence[Heard] = (), counts: Counts | None = None
     ) -> None:
         """Store batches, drop repeats and mark their spans to be solved. Acknowledge only if this returns."""
         now_ns = time.time_ns()
         with self.transaction():
             # Heartbeats are refused too: a network whose pulses are not stored must not look calm.
-            if problem := self.lack_of_space():
+            if (batches or heard) and (problem := self.lack_of_space()):
                 raise StoreError(problem)
             from_second = self.usage().pulses_from_ns // SECOND_NS
             tally = Counter(counts)
@@ -97,9 +97,10 @@ class Writer(Reader):
                 spans.update(affected_by(int(part["time_ns"][0]), last_ns))
             else:
                 tally[batch.station, "pulses_repeated"] += len(part)
+        # A backlog does not put the last pulse back, but a clock that was ahead and has recovered does.
         self.db.execute(
-            "UPDATE stations SET pulses = pulses + ?, heard_ns = ?,"
-            " last_pulse_ns = coalesce(?, last_pulse_ns) WHERE id = ?",
+            "UPDATE stations SET pulses = pulses + ?1, heard_ns = ?2, last_pulse_ns = CASE WHEN ?3 ISNULL"
+            " OR last_pulse_ns BETWEEN ?3 AND ?2 THEN last_pulse_ns ELSE ?3 END WHERE id = ?4",
             (added, now_ns, last_ns, station),
         )
         return spans

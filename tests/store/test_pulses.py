@@ -64,6 +64,12 @@ def test_a_heartbeat_keeps_the_last_report_but_not_a_lost_lock(store):
     assert (shu.sent_until_ns, shu.report, shu.backlog_pulses) == (None, b"{}", 7)
 
 
+def test_a_stations_last_pulse_survives_a_backlog_but_not_a_clock_that_was_ahead(store):
+    for offset_s in (2e9, 50, 10):
+        store.add([batch("Shu", b"", offset_s)])
+    assert store.stations()[0].last_pulse_ns == T + 50 * SECOND_NS
+
+
 def test_a_full_disk_stores_no_part_of_a_delivery_and_the_retry_succeeds(store):
     (pages,) = store.db.execute("PRAGMA page_count").fetchone()
     store.db.execute(f"PRAGMA max_page_count = {pages + 2}")

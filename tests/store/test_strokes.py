@@ -45,7 +45,6 @@ def test_an_improved_stroke_keeps_its_id_and_a_false_one_is_retracted(store):
     assert sorted(history(store, after=2)) == [(1, 2, False), (2, 2, True), (3, 1, False)]
     assert store.strokes()["id"].tolist() == [3, 1]
     assert [arrival.station for arrival in store.arrivals(1)] == list("ABCDEF")
-    assert store.stroke(1)["first_change"] == 1
 
 
 def test_a_stroke_with_only_half_of_anothers_pulses_is_a_new_one(store):
