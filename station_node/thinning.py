@@ -27,9 +27,10 @@ class Thinner:
         return pulses[pulses["time_ns"].argsort(kind="stable")]
 
     def _merge(self, stamped: Records) -> Records:
-        firsts = []
-        strengths = np.abs(stamped["amplitude"]).tolist()
-        for row, time_ns in enumerate(stamped["trigger_ns"].tolist()):
+        firsts = np.zeros(len(stamped), bool)
+        # Through memory views, since after an outage lists of these would be the station's largest objects.
+        strengths = np.abs(stamped["amplitude"]).data
+        for row, time_ns in enumerate(stamped["trigger_ns"].copy().data):
             rings = (
                 abs(time_ns - self._last_ns) < self._dead_ns
                 and time_ns - self._first_ns < LONGEST_RINGING * self._dead_ns
@@ -37,7 +38,7 @@ class Thinner:
             )
             self._last_ns = time_ns
             if not rings:
-                firsts.append(row)
+                firsts[row] = True
                 self._first_ns, self._strength = time_ns, strengths[row]
         return stamped[firsts]
 

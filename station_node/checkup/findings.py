@@ -97,11 +97,12 @@ def _fix(heard: Listening, config: StationConfig) -> Iterator[Finding]:
 def _clock(heard: Listening, config: StationConfig) -> Iterator[Finding]:
     pipeline = heard.pipeline
     track, lock = pipeline.clock.track, pipeline.lock
+    channel = ""
+    if config.digitizer.protocol == "ticc":
+        channel = f"; it must go to channel {config.digitizer.pps_channel}, as digitizer.pps_channel says"
     if not pipeline.tally.edges:
         advice = "check the wire from the GPS's PPS pin; most receivers give none without a fix"
-        if config.digitizer.protocol == "ticc":
-            advice += f"; it must go to channel {config.digitizer.pps_channel}, as digitizer.pps_channel says"
-        yield Finding(FIX, "PPS", f"no PPS edges come from the digitizer; {advice}")
+        yield Finding(FIX, "PPS", f"no PPS edges come from the digitizer; {advice}{channel}")
     elif track:
         offset_ppm = track.estimator.rate_ppb / 1000
         yield Finding(
@@ -109,7 +110,7 @@ def _clock(heard: Listening, config: StationConfig) -> Iterator[Finding]:
         )
     elif not pipeline.gps.problem:
         advice = "check the PPS wire and its ground, and that the digitizer states its true rate"
-        yield Finding(FIX, "PPS", f"{lock.reason}; {advice}")
+        yield Finding(FIX, "PPS", f"{lock.reason}; {advice}{channel}")
     if track and lock.state == "locked":
         yield Finding(OK, "clock", f"locked, and already good to {track.error_ns:.0f} ns")
     elif track and not pipeline.gps.problem:

@@ -43,6 +43,7 @@ class Clock:
         self._weight = 0
         self._strays: deque[Heard[Edge]] = deque(maxlen=MAX_STRAYS)
         self._last_edge: Heard[Edge] | None = None
+        self._misfits = 0  # edges since the last good one
         self._no_fix = False
         self._now_s = 0.0
 
@@ -82,12 +83,10 @@ class Clock:
     def lock(self, gps_problem: str) -> Lock:
         track = self.track
         if track is None or track.labels.offset_s is None:
-            waiting = (
-                "waiting for NMEA to confirm the count of PPS edges" if track else self._pps_problem(None)
-            )
+            waiting = "waiting for NMEA to confirm the count of PPS edges" if track else self._pps_problem()
             return Lock("no_lock", gps_problem or waiting)
         if self._now_s - track.latest.rough_s > QUIET_S:
-            return Lock("holdover", gps_problem or self._pps_problem(track))
+            return Lock("holdover", gps_problem or self._pps_problem())
         unconfirmed_s = track.number + track.labels.offset_s - track.labels.confirmed_s - 1
         state: Literal["holdover", "no_lock"] = "holdover" if unconfirmed_s <= self._holdover_s else "no_lock"
         if track.labels.doubted:
@@ -96,12 +95,12 @@ class Clock:
             return Lock(state, gps_problem or "NMEA sentences have stopped")
         return Lock("locked")
 
-    def _pps_problem(self, track: Track | None) -> str:
+    def _pps_problem(self) -> str:
         if self._last_edge is None or self._now_s - self._last_edge.rough_s > QUIET_S:
             return "no PPS edges come from the digitizer"
         if wrap_s(self._last_edge.event) < MIN_WRAP_S:
             return f"the digitizer's counter wraps in under {MIN_WRAP_S} s; it needs more bits"
-        if track or len(self._strays) >= 3:
+        if self._misfits >= 3:
             return "PPS edges are not evenly a second apart"
         return "waiting for three PPS edges in a row"
 
@@ -110,6 +109,7 @@ class Clock:
         if self.track and fit and fit[0] <= LONE_EDGE_REACH_S:
             self._close(self.track, self._take(before=None)[0], heard, *fit)
         else:
+            self._misfits += 1
             self._note(heard)
             if found := train(self._strays):
                 self._follow(*found, heard)
@@ -132,6 +132,7 @@ class Clock:
 
     def _close(self, track: Track, log: Log, edge: Heard[Edge], seconds: int, length_ns: float) -> None:
         self._tally.rejected_edges += len(of_kind(log, Edge))
+        self._misfits = 0
         track.close(log, edge, seconds, length_ns)
 
     def _end_track(self, before: Heard[Edge] | None) -> Log:

@@ -1,4 +1,5 @@
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from benchmarks.station_trial import START_NS
 from common.timestamps import parse_time
 from firmware_sim.hardware.board import Board, BoardSettings
+from firmware_sim.hardware.faults import KINDS
 from firmware_sim.hardware.receiver import framed
 from station_node.pipeline import DIGITIZER, Chunk
 from tests.station.helpers import (
@@ -23,6 +25,7 @@ from tests.station.helpers import (
     trg,
 )
 
+DOCS = Path(__file__).parents[2] / "docs"
 quick = settings(max_examples=100, deadline=None, derandomize=True, database=None)
 
 
@@ -213,3 +216,17 @@ def test_triggers_that_wait_for_an_edge_are_bounded_in_number():
     for _ in range(4):
         reader.feed(Chunk(DIGITIZER, block))
     assert reader.tally.withheld >= 200_000
+
+
+def test_the_manuals_native_example_means_what_it_says():
+    example = (DOCS / "protocols.md").read_bytes().split(b"```")[1]
+    ticks = [(0xF9000000 + second * 125_001_000) % 2**32 for second in range(7)]
+    rest = (rmc(second) + framed(f"PSFN,PPS,{ticks[second + 1]:X},125000000,32") for second in range(1, 6))
+    pulses, reader = decoded(example + b"".join(rest))
+    assert (pulses["trigger_ns"] - START_NS).tolist() == [250_000_000, 500_000_000]
+    assert reader.tally.junk == 0
+
+
+def test_the_manual_lists_every_fault_and_counter():
+    assert all(f"| `{kind}` |" in (DOCS / "simulator.md").read_text("utf-8") for kind in KINDS)
+    assert all(f"`{name}`" in (DOCS / "station.md").read_text("utf-8") for name in vars(pipeline().tally))

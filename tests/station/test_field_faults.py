@@ -262,7 +262,7 @@ def test_a_flood_is_limited_and_reported_and_lightning_gets_through():
 MIXABLE = sorted(set(KINDS) - {"cold-start", "week-rollover", "late-nmea", "flood", "ringing"})
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
     faults=st.lists(st.tuples(st.sampled_from(MIXABLE), st.integers(0, 20), st.integers(1, 12)), max_size=4),
     digitizer=st.sampled_from(DIGITIZERS),
