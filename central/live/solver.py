@@ -5,8 +5,11 @@ All that it must remember is in the store, so it may be killed at any moment.
 
 import logging
 import math
+import os
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,7 +34,8 @@ QUIET_NS = 3 * SECOND_NS  # a span that the network has not reached is solved on
 FRESH_SPANS = 10  # these go ahead of a backlog
 # One turn of a backlog is short, because fresh spans wait for it.
 RUN_SPANS = 60
-RUN_PULSES = 20_000
+PIECE_PULSES = 20_000
+THREADS = min(os.cpu_count() or 1, 8)  # beyond that, the one thread that stores strokes is the limit
 KEPT_LOCATORS = 3
 IDLE_S = 0.03
 BEAT_S = 1.0
@@ -45,6 +49,7 @@ class Solver:
         self._stations = self._file.current()
         self._pace = Pace(config.locate.wait_s)
         self._locators: dict[int, Locator] = {}  # by calibration id, the most recently used last
+        self._threads = ThreadPoolExecutor(THREADS, "solver")
         self._next_span = 0  # the first that the network has not reached
         self._solved_end = 0  # each earlier span since the start has been solved at least once
         self._failing = False
@@ -112,16 +117,18 @@ class Solver:
         with store.snapshot():
             expired = first_span < spans.first_solvable(store)
             calibration_id, calibration_end = calibrations.entry_at(store.db, first_span)
-            end_span = self._affordable_end(first_span, min(max(run) + 1, calibration_end))
-            pulses = store.pulses(*window_ns(first_span, end_span), stations.names)
+            pieces = self._pieces(first_span, min(max(run) + 1, calibration_end))
+            work = [(store.pulses(*window_ns(*piece), stations.names), *piece) for piece in pieces]
             calibration = store.calibration(first_span)
         if expired:
             self._give_up(first_span, run, "spans_expired")
             return
         locator = self._locators.pop(calibration_id, None) or Locator(stations, self._settings, calibration)
         self._locators = dict([*self._locators.items(), (calibration_id, locator)][-KEPT_LOCATORS:])
+        end_span = pieces[-1][1]
         try:
-            located = locator.locate(pulses, first_span, end_span)
+            others = [self._threads.submit(locator.locate, *arguments) for arguments in work[1:]]
+            results = [locator.locate(*work[0]), *(other.result() for other in others)]
         except Exception:  # one bad second must not stop the network for good
             if end_span > first_span + 1:
                 self._suspect_until = end_span
@@ -131,22 +138,28 @@ class Solver:
                 self._failing = True
             return
         with store.transaction():
-            changes = replace_spans(store, first_span, end_span, located, stations.names)
-            changes["spans_solved"] = end_span - first_span
-            store.count({("", name): count for name, count in changes.items()})
-            heard = np.count_nonzero(np.bincount(pulses["station"]))
-            spans.close(store, {span: run[span] for span in range(first_span, end_span)}, int(heard))
+            for (pulses, first, end), located in zip(work, results, strict=True):
+                changes = replace_spans(store, first, end, located, stations.names)
+                changes["spans_solved"] = end - first
+                store.count({("", name): count for name, count in changes.items()})
+                heard = np.count_nonzero(np.bincount(pulses["station"]))
+                spans.close(store, {span: run[span] for span in range(first, end)}, int(heard))
         self._failing = False
 
-    def _affordable_end(self, first_span: int, end_span: int) -> int:
+    def _pieces(self, first_span: int, end_span: int) -> list[tuple[int, int]]:
+        """As much of a run as one turn affords: a piece for each thread, if there is that much."""
         if first_span < self._suspect_until:
-            return first_span + 1
+            return [(first_span, first_span + 1)]
         self._suspect_until = count = 0
-        for second, pulses in self._store.pulses_by_second(first_span, end_span):
+        borders = [first_span]
+        for second, pulses in self._store.pulses_by_second(first_span, end_span - 1):
             count += pulses
-            if count >= RUN_PULSES:
-                return second + 1
-        return end_span
+            if count >= PIECE_PULSES:
+                borders.append(second + 1)
+                count = 0
+            if len(borders) > THREADS:
+                return list(pairwise(borders))
+        return list(pairwise([*borders, end_span]))
 
     def _give_up(self, span: int, run: dict[int, int], counter: str) -> None:
         with self._store.transaction():

@@ -41,6 +41,13 @@ def test_any_order_of_arrival_with_repeats_and_restarts_gives_the_offline_stroke
     assert solutions(strokes) == solutions(central.offline())
 
 
+def test_a_backlog_that_several_threads_share_gives_the_offline_strokes(central, monkeypatch):
+    monkeypatch.setattr(solver, "THREADS", 4)
+    monkeypatch.setattr(solver, "PIECE_PULSES", 200)
+    central.receive(BATCHES)
+    assert solutions(central.solve()) == solutions(central.offline())
+
+
 def test_stations_that_return_after_hours_add_strokes_and_improve_old_ones(central):
     away = NAMES[:4]
     central.receive([batch for batch in BATCHES if batch.station not in away], speaking=NAMES[4:])
