@@ -15,7 +15,7 @@ from common.wire import Status
 from station_node import survey
 from station_node.capture import Recorder
 from station_node.clock.clock import Lock
-from station_node.concerns import Concerns
+from station_node.concerns import Concern, Concerns
 from station_node.config import StationConfig
 from station_node.pipeline import Pipeline
 from station_node.ports import Ports
@@ -94,16 +94,7 @@ class Station:
         )
         self._uplink.report(status)
         self._notifier.status(f"{lock}; {pipeline.tally.pulses:,} pulses; {self._uplink.summary()}")
-
-        standing: set[str | Lock] = {concern.text for concern in concerns}
-        if lock.state != "no_lock" or status.uptime_s > SETTLING_S:
-            standing.add(lock)
-            if lock not in self._logged:
-                log.log(logging.WARNING if lock.reason else logging.INFO, "clock: %s", str(lock))
-        for concern in concerns:
-            if concern.text not in self._logged:
-                log.warning("%s", concern.in_full)
-        self._logged = standing
+        self._log_news(lock, concerns, settled=status.uptime_s > SETTLING_S)
         if lock.state == "locked" and now_s - self._saved_s > min(SAVE_SURVEY_S, status.uptime_s / 2):
             self._save_survey()
 
@@ -112,6 +103,17 @@ class Station:
         self.hand_over()
         self._save_survey()
         log.info("stopping: %s", self.pipeline.tally.summary())
+
+    def _log_news(self, lock: Lock, concerns: list[Concern], settled: bool) -> None:
+        standing: set[str | Lock] = {concern.text for concern in concerns}
+        if lock.state != "no_lock" or settled:
+            standing.add(lock)
+            if lock not in self._logged:
+                log.log(logging.WARNING if lock.reason else logging.INFO, "clock: %s", str(lock))
+        for concern in concerns:
+            if concern.text not in self._logged:
+                log.warning("%s", concern.in_full)
+        self._logged = standing
 
     def _save_survey(self) -> None:
         self._saved_s = time.monotonic()

@@ -17,6 +17,7 @@ GATE_SIGMAS = 6
 GATE_FLOOR_NS = 100  # besides two ticks: lets the estimate follow a PPS that has become noisier
 FAR_OFF_NS = 1_000_000  # not worth asking the estimator about
 LATE_BRIDGES = 4  # kept for trigger lines that come after later PPS lines
+MARGIN = 1.2  # on the stated error: after a lucky run of edges the estimator is too sure of itself
 MAX_ERROR_NS = 1000  # 300 m; a pulse less sure than this, ticks aside, is withheld
 MAX_UNLABELLED_S = 60
 MAX_UNLABELLED = 150_000  # pulses
@@ -59,14 +60,14 @@ class Track:
         """Take in a good edge, and all that was heard since the one before."""
         bridge = self.estimator.update(seconds, length_ns - seconds * SECOND_NS)
         self._bridges.append((self.number, length_ns, bridge))
-        self.error_ns = math.sqrt(bridge.end.lead_variance + self._tick_ns**2 / 6)
+        self.error_ns = math.sqrt(MARGIN**2 * bridge.end.lead_variance + self._tick_ns**2 / 6)
         self._tally.missing_edges += seconds - 1
+        for heard in of_kind(log, Epoch):
+            self._vote(heard, follows_latest=seconds == 1)
         # The promptest PPS line shows where the edges lie on the host's clock.
         self._first_edge_rough_s = min(
             self._first_edge_rough_s + HOST_DRIFT * seconds, edge.rough_s - self.number - seconds
         )
-        for heard in of_kind(log, Epoch):
-            self._vote(heard, follows_latest=seconds == 1)
         batches, self._early = self._early + of_kind(log, np.ndarray), []
         if batches:
             triggers = joined(batches)
@@ -79,11 +80,9 @@ class Track:
 
     def coast(self, log: Log, reach_s: float) -> None:
         """No closing edge will come: extrapolate to the triggers that surely belong to this count."""
-        sure = (
-            []
-            if of_kind(log, NoFix)
-            else list(takewhile(lambda heard: not isinstance(heard.event, Edge | Break), log))
-        )
+        sure = list(takewhile(lambda heard: not isinstance(heard.event, Edge | Break), log))
+        if of_kind(log, NoFix):
+            sure = []
         for place, heard in enumerate(of_kind(sure, Epoch)):
             self._vote(heard, follows_latest=place == 0)
         self.labels.decide(haste=2)
@@ -139,7 +138,7 @@ class Track:
         self, triggers: Records, number: int, counter_ns: Floats, lead_ns: Floats, variance: Floats
     ) -> int:
         stamped = np.empty(len(triggers), STAMPED)
-        elapsed_ns = counter_ns - lead_ns
+        elapsed_ns, variance = counter_ns - lead_ns, MARGIN**2 * variance
         stamped["trigger_ns"] = number * SECOND_NS + elapsed_ns.round().astype(np.int64)
         stamped["time_ns"] = number * SECOND_NS + (elapsed_ns + triggers["pick_ns"]).round().astype(np.int64)
         # One rounding to a tick is the trigger's. Averaging cannot be relied on to remove the edges' own.

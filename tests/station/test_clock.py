@@ -95,6 +95,15 @@ def test_pps_lines_held_up_behind_waveforms_do_not_shift_the_labels_from_a_secon
     assert seconds(reader.take()) == [second + 0.0005 for second in range(39)]
 
 
+def test_two_ports_played_faster_than_real_time_keep_their_labels():
+    reader = pipeline()
+    for second in range(12):
+        moment = Moment(second / 50, START_NS / 1e9)
+        reader.feed(Chunk(DIGITIZER, pps(second) + trg(second, second + 0.5), moment))
+        reader.feed(Chunk(GPS, rmc(second), moment))
+    assert seconds(reader.take()) == [second + 0.5 for second in range(11)]
+
+
 def test_a_station_that_is_stalled_for_seconds_catches_up_with_the_right_labels():
     reader = pipeline()
     for first_s, end_s in [(0, 3), (3, 4), (4, 5), (5, 6), (6, 7), (7, 8), (8, 20), (20, 21), (21, 22)]:
