@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,11 @@ from firmware_sim.hardware.terminal import Terminal
 
 PER_S = 2000
 STEP_S = 0.005  # as often as a USB adapter hands its bytes over
+CONFIG = """
+name = "A"
+digitizer = {{protocol = "native", port = "port"}}
+link.central = "127.0.0.1:{port}"
+"""
 Stream = Iterator[bytes]  # one item for each step
 
 
@@ -38,12 +44,10 @@ def garbage(megabytes: int) -> Stream:
 
 
 def measure(name: str, stream: Stream, real_time: bool) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, socket.socket() as no_central:
         terminal, config = Terminal(Path(folder, "port")), Path(folder, "station.toml")
-        # The link's address is a port that nothing serves, so every pulse stays in the spool.
-        config.write_text(
-            'name = "A"\n[digitizer]\nprotocol = "native"\nport = "port"\n[link]\ncentral = "127.0.0.1:1"\n'
-        )
+        no_central.bind(("127.0.0.1", 0))  # it never listens, so every pulse stays in the spool
+        config.write_text(CONFIG.format(port=no_central.getsockname()[1]))
         command = [sys.executable, "-m", "station_node", "run", "--config", str(config)]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as station:
             try:

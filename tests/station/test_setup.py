@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -131,12 +132,11 @@ def test_check_says_what_to_fix_first(findings, name):
 def test_check_exits_with_1_for_a_missing_port_and_a_central_that_is_down(tmp_path):
     path = tmp_path / "station.toml"
     init(path, "--port", str(tmp_path / "ttyUSB0"))
-    central = Central(tmp_path).start()
-    central.stop()
-    path.write_text(
-        path.read_text().replace('# central = "127.0.0.1:5770"', f'central = "{central.address}"')
-    )
-    result = CliRunner().invoke(main, ["check", "--config", str(path)])
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        central = f'central = "127.0.0.1:{not_listening.getsockname()[1]}"'
+        path.write_text(path.read_text().replace('# central = "127.0.0.1:5770"', central))
+        result = CliRunner().invoke(main, ["check", "--config", str(path)])
     assert result.exit_code == 1
     assert re.search(r"FIX +port .*ttyUSB0 does not exist.*\nFIX +link ", result.stdout)
 
