@@ -100,7 +100,7 @@ class Locator:
             np.empty(most + 1, WAITING),
             3 if self.settings.three_stations else 4,
         )
-        scratch = Scratch(np.zeros(count, MEMBER), np.zeros(RING_COUNT, RING))
+        scratch = Scratch(np.zeros(count, MEMBER), np.zeros(count, MEMBER), np.zeros(RING_COUNT, RING))
         groups = Groups(
             np.zeros(total // 3, SOLUTION), np.zeros(total // 3 + 2, np.int64), np.empty(total, np.int64)
         )

@@ -32,12 +32,13 @@ RING = record(stations="i4", members="i4", log_odds="f8")
 
 class Scratch(NamedTuple):
     members: np.ndarray  # of MEMBER
+    contenders: np.ndarray  # of MEMBER
     rings: np.ndarray  # of RING
 
 
 class Candidate(NamedTuple):
     fix: Fix
-    count: int  # its members are scratch.members[:count]
+    size: int  # its members are scratch.members[:size]
     log_odds: float  # against chance, if one stroke were expected per metre of path
 
 

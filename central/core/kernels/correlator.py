@@ -7,6 +7,7 @@ import numpy as np
 
 from central.core.kernels.candidates import FIT_SIGMA, Scratch, grow
 from central.core.kernels.compiler import entry, kernel
+from central.core.kernels.consensus import gather_contenders, settle
 from central.core.kernels.earth import put_point
 from central.core.kernels.echoes import explain, is_copy
 from central.core.kernels.fit import fit
@@ -71,7 +72,7 @@ def _propose(window: Window, model: Model, search: Search, scratch: Scratch, pul
         if candidate.log_odds + hopeful > 0.0:
             size = push(search.heap, size, candidate.fix, candidate.log_odds)
         if candidate.log_odds + hopeful > COVER_LOG_ODDS:
-            for member in scratch.members[: candidate.count]:
+            for member in scratch.members[: candidate.size]:
                 window.pulses[member.pulse].state = COVERED
     return size
 
@@ -112,18 +113,26 @@ def correlate(
             while size > 0:
                 fix, size = pop(search.heap, size)
                 candidate = grow(window, model, fix, search.everyone, scratch, fewest)
-                members = scratch.members[: candidate.count]
+                members = scratch.members[: candidate.size]
                 needed = ACCEPT_LOG_ODDS if fewest > 3 else 0.0  # three are asked for, at the user's risk
                 if not candidate.log_odds + math.log((accepted + CALM_STROKES) * window.per_m) > needed:
                     continue
                 if size > 0 and candidate.log_odds < search.heap[0].log_odds - 1.0:
                     size = push(search.heap, size, candidate.fix, candidate.log_odds)  # it lost pulses
                     continue
-                copy = is_copy(window, members)
-                explain(window, model, candidate.fix, members, accepted)
+                copy, fix, doubt_m2 = is_copy(window, members), candidate.fix, (0.0, 0.0, 0.0)
+                count, by_chance = gather_contenders(window, model, fix, scratch.contenders)
+                if not copy and count - len(members) >= by_chance + 3.0 * math.sqrt(by_chance) + 2.0:
+                    point, count, spread_m2 = settle(scratch.contenders[:count], model, fix.point)
+                    if 2 * count > len(members) and count >= 5:
+                        members, doubt_m2 = scratch.contenders[:count], spread_m2
+                        fix = fit(members, model, point, FIT_SIGMA)
+                explain(window, model, fix, members, accepted)
                 accepted += 1
                 if not copy and job.own_first <= _keep(window, members, groups, kept) < job.own_end:
-                    put_point(groups.solutions[kept], candidate.fix.point)
+                    solution = groups.solutions[kept]
+                    put_point(solution, fix.point)
+                    solution.east_m2, solution.cross_m2, solution.north_m2 = doubt_m2
                     kept += 1
             # Used pulses no longer hide weak strokes, so look again while that finds many.
             rounds += 1

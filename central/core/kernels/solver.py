@@ -216,7 +216,9 @@ def _report(members: np.ndarray, model: Model, point: Vector, fitted: np.ndarray
     ee, en, nn = fix.information
     widen = (1.0 + 3.0 * model.tail) / (1.0 + model.tail) / (ee * nn - en * en)  # Student's t tells less
     put_point(solution, point)
-    solution.east_m2, solution.cross_m2, solution.north_m2 = nn * widen, -en * widen, ee * widen
+    solution.east_m2 += nn * widen
+    solution.cross_m2 -= en * widen
+    solution.north_m2 += ee * widen
     solution.rms_m = math.sqrt(squares_m2 / len(members))
     solution.chi_square = fix.chi_square / (len(members) - 3) if len(members) > 3 else 0.0
     solution.gap_rad = _widest_gap_rad(members)

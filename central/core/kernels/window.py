@@ -56,7 +56,7 @@ def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int,
 @kernel
 def first_from(window: Window, station: int, path_m: float) -> int:
     """Index of the station's first pulse at or after a time, or its channel's end."""
-    low = np.int64(window.channels[station].first)
+    low: int = window.channels[station].first + 0
     size = window.channels[station].end - low
     while size > 1:
         half = size >> 1

@@ -1,9 +1,11 @@
 """Station delays and the propagation speed, as far as the strokes' geometry tells them apart.
 
 Each stroke's own place and time are eliminated first. A pattern of delays that only moves one storm
-then has no weight at all, and the prior keeps it at zero.
+then has no weight at all, and the prior leaves it alone. The unknowns are each station's delay in
+metres and, last, the slowness: the share by which paths take longer than assumed.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +18,19 @@ SIGNIFICANT_SIGMA = 5.0
 FIRST_DELAY_M = 600.0  # where the search for the delays' spread starts
 MAX_SLOWNESS = 3e-3  # one sigma: ground waves are 0.05 to 0.3% slower than light
 PRIOR_FREEDOM = 3.0  # heavy tails, so that one large delay is not spread over its neighbours
-INVERSION_BUDGET = 3e9  # stations cubed, times rounds
+INVERSION_BUDGET = 1e9  # unknowns cubed, times rounds
+LEAST_PATH_SHARE = 0.03
+# Where paths have errors of their own, instrument delays are held to about 1 µs: the rest is the terrain's.
+ROUGH_DELAY_M = 300.0
+# There, too, near stations time the slow ground wave and far ones the sky wave, which travels at c.
+# A speed fitted to either suits the other badly, so it is held to the ground wave's usual 0.1%.
+ROUGH_SLOWNESS = 1e-3
 
 
 class Correction(NamedTuple):
-    delay_m: Floats  # to add, for each station
-    slowness: float  # paths take this share longer than was assumed
+    change: Floats  # to add to each unknown
     residual_m: Floats  # what is left of each residual
+    trust: Floats  # how much of an independent observation each arrival is
 
 
 def _unabsorbed(data: Residuals, values: Floats) -> Floats:
@@ -31,52 +39,81 @@ def _unabsorbed(data: Residuals, values: Floats) -> Floats:
     return values - np.einsum("ij,ij->i", data.basis, absorbed[data.stroke]) / data.weight
 
 
-def _is_significant(pull: Floats, information: Floats) -> bool:
-    z2 = (pull**2 / np.maximum(information, 1e-30))[information > 1e-12]
-    if not len(z2):
-        return False
-    return bool(
-        z2.max() > SIGNIFICANT_SIGMA**2 or z2.sum() > len(z2) + SIGNIFICANT_SIGMA * np.sqrt(4 * len(z2))
-    )
+def _precision(data: Residuals) -> float:
+    """Where the timing is much better or worse than assumed, so is what it can tell."""
+    return float(1 / max(data.weight @ data.residual_m**2 / data.freedom.sum(), 1e-4))
 
 
-def _shrunk_solution(normal: Floats, pull: Floats) -> Floats:
-    """Delays, then slowness, under priors whose widths the data choose (MacKay's evidence method)."""
+def _is_significant(data: Residuals, range_m: Floats) -> bool:
+    pull = np.append(np.bincount(data.station, data.weight * data.residual_m), data.weight @ (data.residual_m * range_m))
+    information = np.append(np.bincount(data.station, data.weight * data.freedom), data.weight @ range_m**2)
+    z2 = _precision(data) * pull[information > 1e-12] ** 2 / information[information > 1e-12]
+    return bool(z2.max(initial=0) > SIGNIFICANT_SIGMA**2 or z2.sum() > len(z2) + SIGNIFICANT_SIGMA * np.sqrt(4 * len(z2)))
+
+
+def _sparse_solution(normal: Floats, pull: Floats) -> Floats:
+    """The unknowns, under priors whose widths the data choose (MacKay's evidence method)."""
     spread_m2 = FIRST_DELAY_M**2
     prior = np.append(np.full(len(pull) - 1, spread_m2), MAX_SLOWNESS**2)
     for _ in range(int(np.clip(INVERSION_BUDGET / len(pull) ** 3, 2, 60))):
         width = np.sqrt(prior)
         covariance = np.linalg.inv(normal * width * width[:, None] + np.eye(len(pull)))
         solution = width * (covariance @ (pull * width))
-        unknown = np.diag(covariance)  # the share of each prior's variance that remains
-        known = np.maximum(1 - unknown, 1e-9)
+        known = np.maximum(1 - np.diag(covariance), 1e-9)  # the share of each prior's variance that is gone
         spread_m2 = max(spread_m2 * np.sum(solution[:-1] ** 2 / prior[:-1]) / known[:-1].sum(), 1e-4)
         prior[:-1] = (PRIOR_FREEDOM * spread_m2 + solution[:-1] ** 2) / (PRIOR_FREEDOM + known[:-1])
         prior[-1] = np.clip(solution[-1] ** 2 / known[-1], 1e-16, MAX_SLOWNESS**2)
     return solution
 
 
-def correction(data: Residuals, station_count: int) -> Correction | None:
-    """None where the residuals show no more than noise."""
+def _cautious_solution(normal: Floats, pull: Floats) -> Floats:
+    """Small delays only, and the slowness as expected."""
+    return np.append(np.linalg.solve(normal[:-1, :-1] + np.eye(len(pull) - 1) / ROUGH_DELAY_M**2, pull[:-1]), 0.0)
+
+
+def _solve(
+    data: Residuals, range_m: Floats, trust: Floats, expected: Floats, solution: Callable[[Floats, Floats], Floats]
+) -> Correction:
+    """`trust` scales each arrival's weight, alike within a stroke; `expected` is the change's prior mean."""
     heard, station = np.unique(data.station, return_inverse=True)
-    # Where the timing is much better or worse than assumed, so is what it can tell.
-    excess = max(np.sum(data.weight * data.residual_m**2) / data.freedom.sum(), 1e-4)
+    unknowns, weight = np.append(heard, -1), data.weight * trust * _precision(data)
+    normal = np.diag(np.append(np.bincount(station, weight), 0.0))
+    subtract_absorbed(normal, data.offsets, station, data.basis * np.sqrt(weight / data.weight)[:, None])
+    pull, normal[-1, :] = (
+        np.append(np.bincount(station, weight * values), weight @ (values * range_m))
+        for values in (_unabsorbed(data, data.residual_m), range_m)
+    )
+    normal[:, -1] = normal[-1, :]
+    change = np.zeros(len(expected))
+    change[unknowns] = expected[unknowns] + solution(normal, pull - normal @ expected[unknowns])
+    return Correction(change, data.residual_m - _unabsorbed(data, change[data.station]) - change[-1] * range_m, trust)
+
+
+def _path_share(data: Residuals, residual_m: Floats) -> float:
+    """The share of the residuals' variance that strokes along one path have in common; 0 if not significant."""
+    z = residual_m * np.sqrt(data.weight)
+    z /= np.sqrt(np.mean(z * z)) + 1e-30
+    count, total, squares = (np.bincount(data.path, values) for values in (None, z, z * z))
+    paired = count > 1
+    products = (total**2 - squares)[paired] / (count[paired] - 1)  # each is about count × the share
+    if products.sum() <= SIGNIFICANT_SIGMA * np.sqrt(4 * paired.sum()):
+        return 0.0
+    return float(products.sum() / count[paired].sum())
+
+
+def correction(data: Residuals, current: Floats, earlier: Floats) -> Correction | None:
+    """`current` gave these residuals; `earlier` was known before these strokes. None: they show only noise."""
     range_m = _unabsorbed(data, data.range_m)
-
-    def projected(values: Floats) -> Floats:
-        weighted = data.weight * values / excess
-        return np.append(np.bincount(station, weighted), np.sum(weighted * range_m))
-
-    pull, with_slowness = projected(_unabsorbed(data, data.residual_m)), projected(range_m)
-    information = np.append(np.bincount(station, data.weight * data.freedom) / excess, with_slowness[-1])
-    if not _is_significant(pull, information):
+    if not _is_significant(data, range_m):
         return None
-    normal = np.diag(np.append(np.bincount(station, data.weight), 0.0))
-    subtract_absorbed(normal, data.offsets, station, data.basis)
-    normal /= excess
-    normal[-1, :] = normal[:, -1] = with_slowness
-    solution = _shrunk_solution(normal, pull)
-    delay_m = np.zeros(station_count)
-    delay_m[heard] = solution[:-1]
-    explained_m = _unabsorbed(data, delay_m[data.station]) + solution[-1] * range_m
-    return Correction(delay_m, float(solution[-1]), data.residual_m - explained_m)
+    plain = _solve(data, range_m, np.ones(len(range_m)), earlier - current, _sparse_solution)
+    share = _path_share(data, plain.residual_m)
+    if share < LEAST_PATH_SHARE:
+        return plain
+    # Terrain and waveform give each path an error that no number of strokes averages away. So a busy
+    # storm counts for little more than a quiet one, and it must not teach the same thing again and again.
+    repeats = np.bincount(data.stroke, np.bincount(data.path)[data.path]) / np.diff(data.offsets)
+    trust = 1 / (1 + 3 * share * (repeats - 1))
+    expected = earlier / 2 - current
+    expected[-1] = np.clip(current[-1] + plain.change[-1], 0, ROUGH_SLOWNESS) - current[-1]
+    return _solve(data, range_m, trust[data.stroke], expected, _cautious_solution)

@@ -55,7 +55,7 @@ def _diagnose(probe: Probe, listed: Floats, expected: float, known: StationCalib
         if working:  # its wrong pulses are mere noise, and its right ones are worth having
             return replace(sound, diagnosis=f"its clock was {_clock_error(offset_ns)} for a part of the time")
         return replace(known, fault="clock", diagnosis=f"its clock is {_clock_error(offset_ns)}")
-    if _beats(shifted, chance) and shifted > 1.5 * as_is:
+    if _beats(shifted, chance) and shifted > 3 * as_is:
         return replace(sound, delay_ns=round(offset_ns, 1))
     if working:
         return sound

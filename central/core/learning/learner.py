@@ -8,13 +8,14 @@ from msgspec.structs import replace
 
 from central.core import spans
 from central.core.calibration import Calibration, StationCalibration
+from central.core.geodesy import LIGHT_M_PER_NS
 from central.core.learning import delays, faults, scatter
 from central.core.learning.residuals import Residuals, residuals_of
 from central.core.locator import Found, Locator, in_order
-from central.core.model import Ints, Settings, Stations
+from central.core.model import Floats, Ints, Settings, Stations
 from central.core.network import learned_of, scatter_ns_of
 
-MAX_PASSES = 4
+MAX_PASSES = 3
 SAMPLE_PULSES = 30_000  # and a hundred for each station, and more while they hold few strokes
 MAX_SAMPLE_PULSES = 250_000
 SAMPLE_STROKES = 1500
@@ -52,14 +53,16 @@ def _loosened(stations: Stations, calibration: Calibration) -> Calibration | Non
     )
 
 
-def _corrected(locator: Locator, calibration: Calibration, change: delays.Correction) -> Calibration:
-    change_ns = (change.delay_m / locator.model.m_per_ns).tolist()
-    entries = zip(learned_of(locator.stations, calibration), change_ns, strict=True)
-    delayed = [replace(entry, delay_ns=round(entry.delay_ns + more_ns, 1)) for entry, more_ns in entries]
-    share = float(np.clip(calibration.speed_of_light_share / (1 + change.slowness), *SPEED_LIMITS))
-    return replace(
-        _with_stations(calibration, locator.stations, delayed), speed_of_light_share=round(share, 7)
-    )
+def _unknowns(stations: Stations, calibration: Calibration) -> Floats:
+    delay_ns = np.array([entry.delay_ns for entry in learned_of(stations, calibration)])
+    return np.append(delay_ns * LIGHT_M_PER_NS, 1 / calibration.speed_of_light_share - 1)
+
+
+def _with_unknowns(stations: Stations, calibration: Calibration, unknowns: Floats) -> Calibration:
+    entries = zip(learned_of(stations, calibration), (unknowns[:-1] / LIGHT_M_PER_NS).tolist(), strict=True)
+    delayed = [replace(entry, delay_ns=round(delay_ns, 1)) for entry, delay_ns in entries]
+    share = float(np.clip(1 / (1 + unknowns[-1]), *SPEED_LIMITS))
+    return replace(_with_stations(calibration, stations, delayed), speed_of_light_share=round(share, 7))
 
 
 def _rescattered(
@@ -139,15 +142,20 @@ def learn(
     pulses = in_order(pulses)
     calibration, sample, found = _first_look(stations, settings, pulses, previous)
     locator = Locator(stations, settings, calibration)
+    earlier = _unknowns(stations, previous)
     for passes_left in reversed(range(MAX_PASSES)):
         if len(found.pulses) - 3 * len(found.strokes) < MIN_FREEDOM:
             break
+        current = _unknowns(stations, calibration)
         reviewed = faults.review(locator, found, pulses, learned_of(stations, calibration))
         calibration = _with_stations(calibration, stations, reviewed)
+        jumped = _unknowns(stations, calibration) != current
+        earlier[jumped] = _unknowns(stations, calibration)[jumped]
         data = residuals_of(found, locator.model)
-        if change := delays.correction(data, len(stations)):
-            calibration = _corrected(locator, calibration, change)
-            data = data._replace(residual_m=change.residual_m)
+        # The few arrivals that a station had before its delay was found say nothing more about it.
+        if change := delays.correction(data, current, np.where(jumped, current, earlier)):
+            calibration = _with_unknowns(stations, calibration, np.where(jumped, earlier, current + change.change))
+            data = data._replace(residual_m=change.residual_m, trust=change.trust)
         calibration = _rescattered(locator, calibration, data, previous)
         before, locator = locator, Locator(stations, settings, calibration)
         if not (passes_left and _differs(before, locator, data)):

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from central.core.geodesy import points_at
 from central.core.kernels.records import Model
 from central.core.locator import Found
 from central.core.model import Floats, Ints
+
+NEIGHBOURHOOD_M = 200e3
 
 
 class Residuals(NamedTuple):
@@ -15,10 +18,12 @@ class Residuals(NamedTuple):
     offsets: Ints  # where each stroke's arrivals begin, and the last one's end
     stroke: Ints
     station: Ints
+    path: Ints  # shared by arrivals at one station from one neighbourhood
     range_m: Floats
     residual_m: Floats
     stated_m2: Floats  # the variance that the pulse came with
     weight: Floats  # as in the fit
+    trust: Floats  # how much of an independent observation it is
     basis: Floats  # three columns; its outer product is the weight that the stroke's fit absorbs
 
     @property
@@ -42,4 +47,7 @@ def residuals_of(found: Found, model: Model) -> Residuals:
     stated_m2 = (np.nan_to_num(found.pulses["error_ns"].astype(float)) * model.m_per_ns) ** 2
     station = found.pulses["station"].astype(np.int64)
     weighted_basis = np.column_stack(basis) * weight[:, None]
-    return Residuals(offsets, stroke, station, range_m, residual_m, stated_m2, weight, weighted_basis)
+    points = points_at(model.earth, found.strokes["latitude_deg"], found.strokes["longitude_deg"])
+    cell = np.floor(points / NEIGHBOURHOOD_M).astype(np.int64) @ [1 << 40, 1 << 30, 1 << 20]
+    path = np.unique(cell[stroke] + station, return_inverse=True)[1]
+    return Residuals(offsets, stroke, station, path, range_m, residual_m, stated_m2, weight, np.ones(len(weight)), weighted_basis)
