@@ -8,7 +8,17 @@ from numpy.typing import ArrayLike
 
 from central.core.calibration import Calibration
 from central.core.kernels.records import Outcome
-from central.core.model import NETWORK_PULSE, Area, EarthName, Floats, Ints, Method, Settings, Stations
+from central.core.model import (
+    NETWORK_PULSE,
+    STROKE,
+    Area,
+    EarthName,
+    Floats,
+    Ints,
+    Method,
+    Settings,
+    Stations,
+)
 from central.core.solving import MAX_SWEEPS, Solver
 
 Reason = Literal[
@@ -21,7 +31,7 @@ Reason = Literal[
     "not_converged",
 ]
 
-_REASONS = np.array([outcome.name.lower() for outcome in Outcome])
+_REASONS = np.array([outcome.name.lower() for outcome in Outcome], object)
 _EXPLANATIONS = {
     "ambiguous": "two places fit these times; add a station or give an area",
     "too_few_stations": "fewer than three stations heard it",
@@ -30,7 +40,7 @@ _EXPLANATIONS = {
     "outside_area": "the place that fits is outside the area, or over 8,000 km from the stations",
     "not_converged": "coordinate descent did not converge",
 }
-_ROWS_AT_ONCE = 8192  # keeps the working arrays in the processor's cache
+_ROWS_AT_ONCE = 2048  # keeps the working arrays in the processor's cache
 
 
 class NoStroke(ValueError):
@@ -58,7 +68,7 @@ class Stroke:
     ambiguous: bool
 
 
-_FIELDS = [field.name for field in fields(Stroke)]
+_STROKE = np.dtype([(field.name, STROKE[field.name]) for field in fields(Stroke)])
 
 
 @dataclass(frozen=True)
@@ -98,18 +108,19 @@ def solve_batch(
     time_ns = _times_ns(arrival_ns, len(stations))
     heard = np.broadcast_to(np.asarray(heard, bool), time_ns.shape)
     solver = Solver(stations, _settings(method, earth, earth_radius_km, area), Calibration())
-    outcomes, strokes = [], []
-    for first in range(0, max(len(time_ns), 1), _ROWS_AT_ONCE):
+    outcome, strokes, count = np.empty(len(time_ns), np.int8), np.empty(len(time_ns), _STROKE), 0
+    last = Outcome.AMBIGUOUS if allow_ambiguous else Outcome.LOCATED
+    for first in range(0, len(time_ns), _ROWS_AT_ONCE):
         mask = heard[first : first + _ROWS_AT_ONCE]
         pulses = np.zeros(np.count_nonzero(mask), NETWORK_PULSE)
         pulses["time_ns"] = time_ns[first : first + _ROWS_AT_ONCE][mask]
         pulses["station"] = np.broadcast_to(np.arange(len(stations)), mask.shape)[mask]
         solved = solver.solve(pulses, np.concatenate([[0], np.cumsum(mask.sum(axis=1))]), None, max_sweeps)
-        outcomes.append(solved.outcome)
-        strokes.append(solved.strokes)
-    outcome = np.concatenate(outcomes)
-    rows = np.flatnonzero(outcome <= (Outcome.AMBIGUOUS if allow_ambiguous else Outcome.LOCATED))
-    return Solutions(_REASONS[outcome], rows, np.concatenate(strokes).take(rows)[_FIELDS])
+        outcome[first : first + _ROWS_AT_ONCE] = solved.outcome
+        good = solved.strokes.compress(solved.outcome <= last)
+        strokes[count : count + len(good)] = good[list(_STROKE.names or ())]
+        count += len(good)
+    return Solutions(_REASONS[outcome], np.flatnonzero(outcome <= last), strokes[:count])
 
 
 def solve(
@@ -137,7 +148,7 @@ def solve(
         max_sweeps=max_sweeps,
     )
     if not len(solutions.rows):
-        raise NoStroke(solutions.reasons[0].item())
+        raise NoStroke(solutions.reasons[0])
     return Stroke(*solutions.strokes[0].item())
 
 

@@ -1,12 +1,12 @@
 """`central-node calibrate`."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from central.commands.network_options import FILE, chosen_earth, network_options
+from central.commands.progress import showing_progress
 from common.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,18 +33,21 @@ def command(
     from central.core.model import Settings
     from central.files.pulses import read_pulses
     from central.files.stations import read_stations
-    from central.offline.progress import Progress
     from central.offline.run import learned
     from central.offline.summary import input_notes
 
     settings = Settings(earth=chosen_earth(earth, earth_radius_km), earth_radius_km=earth_radius_km)
     stations = read_stations(stations_path)
     history, done = [], 0
-    with closing(Progress()) as progress, read_pulses(pulse_paths, stations, progress.reading) as files:
+    with (
+        showing_progress("Reading", "bytes") as reading,
+        read_pulses(pulse_paths, stations, reading) as files,
+        showing_progress("Learning") as learning,
+    ):
         for stretch, calibration in learned(files, stations, settings):
             history.append(calibration)
             done += int(stretch.counts.sum())
-            progress.show("Learning", done, files.count)
+            learning(done, files.count)
         notes = list(input_notes(files))
     for note in notes:
         click.echo(note, err=True)

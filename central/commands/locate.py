@@ -1,12 +1,12 @@
 """`central-node locate`."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from central.commands.network_options import FILE, chosen_earth, network_options
+from central.commands.progress import showing_progress
 from central.commands.values import Cap
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 @click.option(
     "--three-stations",
     is_flag=True,
-    help="Also report strokes heard by only three stations, and others that two places fit, flagged as ambiguous.",
+    help="Also report three-station strokes, and others that two places fit, flagged as ambiguous.",
 )
 def command(
     stations_path: Path,
@@ -60,7 +60,6 @@ def command(
     from central.files.pulses import read_pulses
     from central.files.stations import read_stations
     from central.files.strokes import stroke_writer
-    from central.offline.progress import Progress
 
     settings = Settings(
         method, chosen_earth(earth, earth_radius_km, method), earth_radius_km, area, three_stations
@@ -68,19 +67,19 @@ def command(
     stations = read_stations(stations_path)
     history = read_calibration(calibration_path) if calibration_path else None
     with (
-        closing(Progress()) as progress,
+        showing_progress("Reading", "bytes") as reading,
         stroke_writer(output, inputs=[stations_path, *pulse_paths]) as writer,
-        read_pulses(pulse_paths, stations, progress.reading) as files,
+        read_pulses(pulse_paths, stations, reading) as files,
+        showing_progress("Locating") as locating,
     ):
         # Only now, so that a mistake in a file is reported before numba loads.
         from central.offline.run import located
         from central.offline.summary import Summary
 
-        summary, done, strokes = Summary(stations, settings, files), 0, 0
+        summary, done = Summary(stations, settings, files), 0
         for found, calibration, pulses in located(files, stations, settings, history):
             writer.write(found.strokes)
             summary.add(found, calibration)
-            done, strokes = done + pulses, strokes + len(found.strokes)
-            progress.show("Locating", done, files.count, f", {strokes:,} strokes")
+            locating(done := done + pulses, files.count)
         notes = list(summary.notes())
     click.echo("\n".join([summary.headline(writer.strokes, writer.flashes), *notes]), err=True)

@@ -13,7 +13,7 @@ from central.core.kernels.correlator import JOB, Groups, Search, correlate
 from central.core.kernels.queue import WAITING
 from central.core.kernels.records import MEMBER, SOLUTION, Outcome
 from central.core.kernels.seeds import MAX_PARTNERS, MAX_PER_STATION, PARTNER
-from central.core.kernels.window import CHANNEL, NEIGHBOUR, PULSE, Window
+from central.core.kernels.window import CHANNEL, ECHO_TALLY, NEIGHBOUR, PULSE, Window
 from central.core.model import ARRIVAL, NETWORK_PULSE, Ints, Located, Settings, Stations
 from central.core.network import model_of, neighbours_of, station_rows
 from central.core.solving import Solver
@@ -89,7 +89,9 @@ class Locator:
         sizes = jobs["end"] - jobs["first"]
         most, total, count = int(sizes.max(initial=0)), int(sizes.sum()), len(self.rows)
         window_m = (spans.SPAN_NS + 2 * spans.MARGIN_NS) * self.model.m_per_ns
-        window = Window(self.rows, np.zeros(count, CHANNEL), np.empty(most, PULSE), 1 / window_m)
+        window = Window(
+            self.rows, np.zeros(count, CHANNEL), np.empty(most, PULSE), np.zeros(2, ECHO_TALLY), 1 / window_m
+        )
         everyone = np.zeros(count, NEIGHBOUR)
         everyone["station"] = np.arange(count)
         search = Search(

@@ -70,9 +70,10 @@ def _widen_for_g(batch: Batch, model: Model) -> None:
     weight = np.sin(fitted["range_m"].astype(float) / model.earth.equator_m) ** 2 + 1e-9
     gain = np.linalg.pinv(np.add.reduceat(outer * weight[:, None, None], starts), hermitian=True)
     noise = np.add.reduceat(outer * (weight**2 / fitted["precision"])[:, None, None], starts)
-    covariance = gain @ noise @ gain
+    best = np.linalg.pinv(np.add.reduceat(outer * fitted["precision"][:, None, None], starts), hermitian=True)
+    excess = gain @ noise @ gain - best
     for name, (row, column) in {"east_m2": (0, 0), "cross_m2": (0, 1), "north_m2": (1, 1)}.items():
-        batch.solutions[name][solved] = covariance[:, row, column]
+        batch.solutions[name][solved] += excess[:, row, column]
 
 
 def _ellipses(solutions: np.ndarray) -> tuple[Floats, Floats, Floats]:

@@ -64,7 +64,7 @@ class Summary:
         files = self._files
         return (
             f"Located {counted(strokes, 'stroke')} in {counted(flashes, 'flash')}, from {self._used:,} of "
-            f"{counted(files.count, 'pulse')} of {counted(np.count_nonzero(files.per_station), 'station')}."
+            f"{counted(files.count, 'pulse')} of {counted(int(np.count_nonzero(files.per_station)), 'station')}."
         )
 
     def notes(self) -> Iterator[str]:
@@ -97,13 +97,14 @@ class Summary:
         share = coincidences.share_heard_by(needed)
         if share < 2 * FEW_USED:
             yield (
-                f"Too few stations heard the same thing: a stroke needs {needed}{advice}, and only {share:.0%} of "
-                "the pulses have that much company. The rest are local noise, weak strokes, or a clock is off."
+                f"Too few stations heard the same thing: a stroke needs {needed}{advice}, and only "
+                f"{share:.0%} of the pulses have that much company. The rest are local noise or weak "
+                "strokes, or a clock is off."
             )
         else:
             yield (
-                "Pulses come together at enough stations, but no place explains their times better than chance. "
-                "Check the clocks, the coordinates, and that timing_error_ns is not too small."
+                "Pulses come together at enough stations, but no place explains their times better than "
+                "chance. Check the clocks, the coordinates, and that timing_error_ns is not too small."
             )
 
     def _sample(self) -> np.ndarray:
@@ -125,5 +126,6 @@ class Summary:
             if abs(time_ns - usual_ns) > 86_400e9 and station not in known:
                 yield (
                     f"Station {printable(self._stations.names[station])}: its pulses start on "
-                    f"{format_time(time_ns)[:10]}, the others' on {format_time(usual_ns)[:10]}. Is its clock right?"
+                    f"{format_time(time_ns)[:10]}, the others' on {format_time(usual_ns)[:10]}. "
+                    "Is its clock right?"
                 )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import distance_m, east_and_north, point_of
+from central.core.kernels.earth import chord2_m2, distance_m, east_and_north, point_of
 from central.core.kernels.fit import (
     Fix,
     enlist,
@@ -24,7 +24,9 @@ from central.core.kernels.window import USED, Window, chance_per_m, first_from
 GATE_SIGMA = 4.5
 FIT_SIGMA = 0.1
 MAX_PASSES = 5
-RING_M = 2000.0  # ring n holds the ranges from n² to (n + 1)² times this
+MAX_CHORD_M = 2 * 6.371e6 * math.sin(MAX_RANGE_M / 6.371e6 / 2)
+LOOK_BEYOND_M = 8e5  # each pass looks this far beyond one and a half times the reach so far
+RING_M = 2000.0  # ring n holds the chords from n² to (n + 1)² times this
 RING_COUNT = int(math.sqrt(MAX_RANGE_M / RING_M)) + 1
 
 RING = record(stations="i4", members="i4", log_odds="f8")
@@ -38,13 +40,31 @@ class Scratch(NamedTuple):
 
 class Candidate(NamedTuple):
     fix: Fix
+    reach_m: float  # to its farthest member
     size: int  # its members are scratch.members[:size]
+    fingerprint: int  # of those members
     log_odds: float  # against chance, if one stroke were expected per metre of path
 
 
 @kernel
-def _ring(range_m: float) -> int:
-    return int(math.sqrt(range_m / RING_M))
+def _ring(chord2: float) -> int:
+    return int(math.sqrt(math.sqrt(chord2) / RING_M))
+
+
+@kernel
+def farthest_m(members: np.ndarray) -> float:
+    range_m = 0.0
+    for member in members:
+        range_m = member.range_m if member.range_m > range_m else range_m
+    return range_m
+
+
+@kernel
+def fingerprint_of(members: np.ndarray) -> int:
+    total = 0
+    for member in members:
+        total += (member.pulse + 1) * (member.pulse + 1)
+    return total
 
 
 @kernel
@@ -95,22 +115,25 @@ def _best_reach(rings: np.ndarray) -> tuple[int, float]:
 
 @kernel
 def _collect(
-    window: Window, model: Model, fix: Fix, asked: np.ndarray, scratch: Scratch
+    window: Window, model: Model, fix: Fix, reach_m: float, asked: np.ndarray, scratch: Scratch
 ) -> tuple[int, float]:
     """Make members of the pulses that fit, one a station. Returns their number and their pattern's score."""
+    limit_m = 1.5 * reach_m + LOOK_BEYOND_M
+    limit_m = limit_m if limit_m < MAX_CHORD_M else MAX_CHORD_M
     for ring in scratch.rings:
         ring.stations, ring.members, ring.log_odds = 0, 0, 0.0
     axes = east_and_north(model.earth, fix.point)
     count = 0
     for neighbour in asked:
         station = window.stations[neighbour.station]
-        range_m = distance_m(model.earth, fix.point, point_of(station))
-        if not (station.listening and range_m < MAX_RANGE_M):
+        chord2 = chord2_m2(fix.point, point_of(station))
+        if not (chord2 < limit_m * limit_m and station.listening):
             continue
-        ring = scratch.rings[_ring(range_m)]
+        ring = scratch.rings[_ring(chord2)]
         ring.stations += 1
         if window.channels[neighbour.station].free == 0:
             continue
+        range_m = distance_m(model.earth, fix.point, point_of(station))
         east, north = heading(fix.point, axes, point_of(station))
         unsure_m2 = 1.0 / fix.lean[2] + spread_m2(fix.information, east - fix.lean[0], north - fix.lean[1])
         variance_m2 = variance_at(model, station.variance_m2, range_m) + unsure_m2
@@ -125,7 +148,7 @@ def _collect(
     reach, pattern = _best_reach(scratch.rings)
     kept = 0
     for index in range(count):
-        if _ring(scratch.members[index].range_m) < reach:
+        if _ring(chord2_m2(fix.point, point_of(scratch.members[index]))) < reach:
             scratch.members[kept] = scratch.members[index]
             kept += 1
     return kept, pattern
@@ -146,18 +169,18 @@ def _log_odds(window: Window, model: Model, members: np.ndarray, fix: Fix, fewes
 
 @kernel
 def grow(
-    window: Window, model: Model, fix: Fix, asked: np.ndarray, scratch: Scratch, fewest: int
+    window: Window, model: Model, guess: Candidate, asked: np.ndarray, scratch: Scratch, fewest: int
 ) -> Candidate:
     """Collect and fit in turn, until the members stay the same. The gates narrow as the fix improves."""
-    count, pattern, fingerprint = 0, 0.0, -1
+    fix, reach_m, count, pattern, fingerprint = guess.fix, guess.reach_m, 0, 0.0, guess.fingerprint
     for _ in range(MAX_PASSES):
-        count, pattern = _collect(window, model, fix, asked, scratch)
+        count, pattern = _collect(window, model, fix, reach_m, asked, scratch)
         if count < fewest:
-            return Candidate(fix, count, -math.inf)
+            return Candidate(fix, reach_m, 0, 0, -math.inf)
         fix = fit(scratch.members[:count], model, fix.point, FIT_SIGMA)
-        before, fingerprint = fingerprint, count
-        for member in scratch.members[:count]:
-            fingerprint += member.pulse
+        before, fingerprint = fingerprint, fingerprint_of(scratch.members[:count])
+        reach_m = farthest_m(scratch.members[:count])
         if fingerprint == before:
             break
-    return Candidate(fix, count, pattern + _log_odds(window, model, scratch.members[:count], fix, fewest))
+    log_odds = pattern + _log_odds(window, model, scratch.members[:count], fix, fewest)
+    return Candidate(fix, reach_m, count, fingerprint, log_odds)

@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Makes a plain 64-bit integer of a constant. Numba would compile a callee once more for the constant itself.
+whole = cast(Callable[[int], int], np.int64)
 
 _OPTIONS = {
     "error_model": "numpy",  # dividing by zero gives infinity, which callers test for

@@ -9,13 +9,24 @@ import math
 import numpy as np
 
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import Vector, cross, distance_m, dot, east_and_north, moved, plus, point_of, scaled
+from central.core.kernels.earth import (
+    Vector,
+    chord2_m2,
+    cross,
+    distance_m,
+    dot,
+    east_and_north,
+    moved,
+    plus,
+    point_of,
+    scaled,
+)
 from central.core.kernels.fit import Fix, enlist, heading, variance_at
 from central.core.kernels.records import Model
 from central.core.kernels.window import USED, Window, first_from
 
 CONTEST_M = 45e3  # 150 µs: pulses this close to the expected arrival have a say
-MAX_CONTENDER_RANGE_M = 5.0e6
+CONTENDERS_BEYOND_M = 1.0e6  # the farthest member
 STRAY_SPREAD_M = 1.5e6  # one over the density of the picks that belong to no fit
 GROUND_WAVE_FADE_M = 1.2e6  # by here the sky wave is the stronger, and ever fewer picks are the ground wave's
 LEAST_GROUND_SHARE = 0.02
@@ -30,15 +41,17 @@ DOUBT = 4.0  # neighbouring stations err together, so the likelihood overstates 
 
 
 @kernel
-def gather_contenders(window: Window, model: Model, fix: Fix, members: np.ndarray) -> tuple[int, float]:
+def gather_contenders(
+    window: Window, model: Model, fix: Fix, reach_m: float, members: np.ndarray
+) -> tuple[int, float]:
     """Each station's unused pulse nearest to its arrival. Returns their number, and the number due to chance."""
     axes = east_and_north(model.earth, fix.point)
-    count, by_chance = 0, 0.0
+    count, by_chance, limit_m = 0, 0.0, reach_m + CONTENDERS_BEYOND_M
     for station in range(len(window.stations)):
         channel, row = window.channels[station], window.stations[station]
-        range_m = distance_m(model.earth, fix.point, point_of(row)) if channel.free else math.inf
-        if range_m > MAX_CONTENDER_RANGE_M:
+        if channel.free == 0 or chord2_m2(fix.point, point_of(row)) > limit_m * limit_m:
             continue
+        range_m = distance_m(model.earth, fix.point, point_of(row))
         by_chance += 2.0 * CONTEST_M * channel.free * window.per_m
         due_m, best, best_m = fix.emitted_m + range_m, -1, CONTEST_M
         for index in range(first_from(window, station, due_m - CONTEST_M), channel.end):
@@ -54,7 +67,9 @@ def gather_contenders(window: Window, model: Model, fix: Fix, members: np.ndarra
             member.east, member.north = heading(fix.point, axes, point_of(row))
             member.precision = 1.0 / (CORE_SHARE * variance_at(model, member.variance_m2, TYPICAL_RANGE_M))
             ground_share = LEAST_GROUND_SHARE + math.exp(-range_m * range_m / GROUND_WAVE_FADE_M**2)
-            member.weight = 0.23 * ground_share * STRAY_SPREAD_M * math.sqrt(member.precision)  # odds at no misfit
+            member.weight = (
+                0.23 * ground_share * STRAY_SPREAD_M * math.sqrt(member.precision)
+            )  # odds at no misfit
             count += 1
     return count, by_chance
 
@@ -63,7 +78,9 @@ def gather_contenders(window: Window, model: Model, fix: Fix, members: np.ndarra
 def _solve(first: Vector, second: Vector, third: Vector, values: Vector) -> Vector:
     """Three linear equations, by Cramer's rule."""
     across = cross(second, third)
-    total = plus(plus(scaled(across, values[0]), cross(third, first), values[1]), cross(first, second), values[2])
+    total = plus(
+        plus(scaled(across, values[0]), cross(third, first), values[1]), cross(first, second), values[2]
+    )
     return scaled(total, 1.0 / dot(first, across))
 
 
@@ -78,7 +95,12 @@ def _odds(peak: float, z2: float) -> float:
 def _climb(contenders: np.ndarray, shift: Vector) -> tuple[Vector, float]:
     """Expectation-maximisation from a shift east, north and in time. Returns it and its log-likelihood."""
     for _ in range(STEPS):
-        by_east, by_north, by_time, pull = (1e-9, 0.0, 0.0), (0.0, 1e-9, 0.0), (0.0, 0.0, 1e-12), (0.0, 0.0, 0.0)
+        by_east, by_north, by_time, pull = (
+            (1e-9, 0.0, 0.0),
+            (0.0, 1e-9, 0.0),
+            (0.0, 0.0, 1e-12),
+            (0.0, 0.0, 0.0),
+        )
         for member in contenders:
             slope = (-member.east, -member.north, 1.0)
             residual_m = member.residual_m - dot(slope, shift)
@@ -109,7 +131,11 @@ def _random_start(contenders: np.ndarray, draw: int) -> Vector:
 def settle(contenders: np.ndarray, model: Model, point: Vector) -> tuple[Vector, int, Vector]:
     """Returns the likeliest place; the number of its members, now first; and its rivals' covariance about it."""
     best, best_likelihood = _climb(contenders, (0.0, 0.0, 0.0))
-    sums, squares, starts = (best[0], best[1], 1.0), (best[0] * best[0], best[0] * best[1], best[1] * best[1]), 0
+    sums, squares, starts = (
+        (best[0], best[1], 1.0),
+        (best[0] * best[0], best[0] * best[1], best[1] * best[1]),
+        0,
+    )
     for draw in range(1, 10 * STARTS):
         start = _random_start(contenders, draw)
         if not (start[0] * start[0] + start[1] * start[1] < MAX_START_M * MAX_START_M and starts < STARTS):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from central.core.kernels.candidates import FIT_SIGMA, Scratch, grow
-from central.core.kernels.compiler import entry, kernel
+from central.core.kernels.candidates import FIT_SIGMA, Candidate, Scratch, farthest_m, fingerprint_of, grow
+from central.core.kernels.compiler import entry, kernel, whole
 from central.core.kernels.consensus import gather_contenders, settle
 from central.core.kernels.earth import put_point
 from central.core.kernels.echoes import explain, is_copy
@@ -14,15 +14,17 @@ from central.core.kernels.fit import fit
 from central.core.kernels.queue import pop, push
 from central.core.kernels.records import Model, record
 from central.core.kernels.seeds import find_partners, sow
-from central.core.kernels.window import COVERED, FREE, USED, Window, load
+from central.core.kernels.window import COVERED, FREE, Window, load
 
 # A stroke is accepted at these odds against chance, given the strokes already found in its window.
 # With none found, CALM_STROKES stands in for them, so pure noise gives fewer false strokes per
 # window than CALM_STROKES divided by the odds.
 ACCEPT_LOG_ODDS = math.log(100)
 CALM_STROKES = 0.02
-COVER_LOG_ODDS = 10.0
+ON_TRIAL_LOG_ODDS = 2.0  # short of the bar by less than this, a candidate may ask the far stations
+COVER_LOG_ODDS = 6.0  # beyond the bar by this, its pulses start no other candidate
 MAX_ROUNDS = 3
+WORTH_A_ROUND = 1e-5  # a window of n pulses must lose this times n of them, or a third, to be searched again
 
 # One span's work: its window is pulses[first:end], and it owns the strokes that begin in own_first:own_end.
 JOB = record(first="i8", end="i8", own_first="i8", own_end="i8", start_ns="i8")
@@ -37,8 +39,13 @@ class Search(NamedTuple):
     fewest: int  # stations to a stroke
 
 
+class Bar(NamedTuple):
+    fewest: int  # stations
+    log_odds: float
+
+
 class Groups(NamedTuple):
-    """Stroke i is near solutions[i], and is made of the pulses listed in chosen[offsets[i]:offsets[i + 1]]."""
+    """Stroke i is near solutions[i], and is made of the pulses chosen[offsets[i]:offsets[i + 1]]."""
 
     solutions: np.ndarray
     offsets: np.ndarray
@@ -46,39 +53,49 @@ class Groups(NamedTuple):
 
 
 @kernel
-def _propose(window: Window, model: Model, search: Search, scratch: Scratch, pulses: int, fewest: int) -> int:
+def _propose(
+    window: Window, model: Model, search: Search, scratch: Scratch, anchors: np.ndarray, bar: Bar
+) -> int:
     """Queue a candidate from each free pulse that could be a stroke's first. Returns the queue's size."""
-    free = 1
-    for anchor in search.order[:pulses]:
-        if window.pulses[anchor].state != USED:
+    for anchor in anchors:
+        if window.pulses[anchor].state == COVERED:
             window.pulses[anchor].state = FREE
-            free += 1
-    hopeful = math.log(free / 4 * window.per_m)  # as if every free pulse came from a stroke
-    size = np.int64(0)
-    for anchor in search.order[:pulses]:
+    size = whole(0)
+    for anchor in anchors:
         if window.pulses[anchor].state != FREE:
             continue
         neighbours = search.neighbours[window.pulses[anchor].station]
         count, asked = find_partners(window, model, anchor, neighbours[1:], search.partners)
-        if count + 1 < fewest:
+        if count + 1 < bar.fewest:
             continue
-        count, point = sow(window, model, anchor, search.partners[:count], scratch.members, fewest)
+        count, point = sow(window, model, anchor, search.partners[:count], scratch.members, bar.fewest)
         if count == 0:
             continue
-        fix = fit(scratch.members[:count], model, point, FIT_SIGMA)
-        candidate = grow(window, model, fix, neighbours[: 2 * asked + 1], scratch, fewest)
-        if candidate.log_odds + hopeful > 0.0 and 2 * asked + 1 < len(search.everyone):
-            candidate = grow(window, model, candidate.fix, search.everyone, scratch, fewest)
-        if candidate.log_odds + hopeful > 0.0:
-            size = push(search.heap, size, candidate.fix, candidate.log_odds)
-        if candidate.log_odds + hopeful > COVER_LOG_ODDS:
+        members = scratch.members[:count]
+        fix = fit(members, model, point, FIT_SIGMA)
+        candidate = Candidate(fix, farthest_m(members), count, fingerprint_of(members), 0.0)
+        # Most guesses are chance, and the nearest stations are enough to show it.
+        nearest = neighbours[: 2 * asked + 1]
+        candidate = grow(window, model, candidate, nearest, scratch, bar.fewest)
+        if candidate.log_odds > bar.log_odds - ON_TRIAL_LOG_ODDS and len(nearest) < len(search.everyone):
+            candidate = grow(window, model, candidate, search.everyone, scratch, bar.fewest)
+        if candidate.log_odds > bar.log_odds:
+            size = push(search.heap, size, candidate)
+        if candidate.log_odds > bar.log_odds + COVER_LOG_ODDS:
             for member in scratch.members[: candidate.size]:
                 window.pulses[member.pulse].state = COVERED
     return size
 
 
 @kernel
-def _keep(window: Window, members: np.ndarray, groups: Groups, kept: int) -> int:
+def _bar(window: Window, strokes: float, fewest: int) -> Bar:
+    """What a candidate must reach in a window that holds this many strokes."""
+    odds = ACCEPT_LOG_ODDS if fewest > 3 else 0.0  # three stations are asked for, at the user's risk
+    return Bar(fewest, odds - math.log((strokes + CALM_STROKES) * window.per_m))
+
+
+@kernel
+def _record(window: Window, members: np.ndarray, groups: Groups, kept: int) -> int:
     """List the members' pulses as the next group. Returns the first of them in time."""
     at, first = groups.offsets[kept], window.pulses[members[0].pulse].source
     for member in members:
@@ -88,6 +105,42 @@ def _keep(window: Window, members: np.ndarray, groups: Groups, kept: int) -> int
         at += 1
     groups.offsets[kept + 1] = at
     return first
+
+
+@kernel
+def _accept(
+    window: Window,
+    model: Model,
+    scratch: Scratch,
+    candidate: Candidate,
+    stroke: int,
+    groups: Groups,
+    kept: int,
+) -> int:
+    """Write a stroke as group `kept`. Returns its first pulse, or -1 where it only copies another stroke."""
+    members, fix, doubt_m2 = scratch.members[: candidate.size], candidate.fix, (0.0, 0.0, 0.0)
+    copy = is_copy(window, members)
+    count, by_chance = gather_contenders(window, model, fix, candidate.reach_m, scratch.contenders)
+    if not copy and count - len(members) >= by_chance + 3.0 * math.sqrt(by_chance) + 2.0:
+        point, count, spread_m2 = settle(scratch.contenders[:count], model, fix.point)
+        if 2 * count > len(members) and count >= 5:
+            members, doubt_m2 = scratch.contenders[:count], spread_m2
+            fix = fit(members, model, point, FIT_SIGMA)
+    explain(window, model, fix, members, stroke)
+    if copy:
+        return -1
+    solution = groups.solutions[kept]
+    put_point(solution, fix.point)
+    solution.east_m2, solution.cross_m2, solution.north_m2 = doubt_m2
+    return _record(window, members, groups, kept)
+
+
+@kernel
+def _free_pulses(window: Window) -> int:
+    free = 0
+    for channel in window.channels:
+        free += channel.free
+    return free
 
 
 @entry
@@ -101,41 +154,32 @@ def correlate(
     groups: Groups,
 ) -> int:
     """Fill `groups`, and return how many there are."""
-    kept = np.int64(0)
+    kept = whole(0)
     for job in jobs:
         load(window, model, pulses, job.first, job.end, job.start_ns)
-        for index in range(job.end - job.first):
-            search.order[window.pulses[index].source - job.first] = index
-        accepted, fewest, rounds = np.int64(0), np.int64(4), 0
+        anchors = search.order[: job.end - job.first]
+        for index in range(len(anchors)):
+            anchors[window.pulses[index].source - job.first] = index
+        accepted, fewest, rounds = whole(0), whole(4), 0
         while fewest >= search.fewest:
-            before = accepted
-            size = _propose(window, model, search, scratch, job.end - job.first, fewest)
+            free = _free_pulses(window)
+            at_most = 2.0 * accepted + 2.0 if rounds else free / 4
+            size = _propose(window, model, search, scratch, anchors, _bar(window, at_most, fewest))
             while size > 0:
-                fix, size = pop(search.heap, size)
-                candidate = grow(window, model, fix, search.everyone, scratch, fewest)
-                members = scratch.members[: candidate.size]
-                needed = ACCEPT_LOG_ODDS if fewest > 3 else 0.0  # three are asked for, at the user's risk
-                if not candidate.log_odds + math.log((accepted + CALM_STROKES) * window.per_m) > needed:
+                candidate, size = pop(search.heap, size)
+                candidate = grow(window, model, candidate, search.everyone, scratch, fewest)
+                if not candidate.log_odds > _bar(window, float(accepted), fewest).log_odds:
                     continue
                 if size > 0 and candidate.log_odds < search.heap[0].log_odds - 1.0:
-                    size = push(search.heap, size, candidate.fix, candidate.log_odds)  # it lost pulses
+                    size = push(search.heap, size, candidate)  # better strokes took some of its pulses
                     continue
-                copy, fix, doubt_m2 = is_copy(window, members), candidate.fix, (0.0, 0.0, 0.0)
-                count, by_chance = gather_contenders(window, model, fix, scratch.contenders)
-                if not copy and count - len(members) >= by_chance + 3.0 * math.sqrt(by_chance) + 2.0:
-                    point, count, spread_m2 = settle(scratch.contenders[:count], model, fix.point)
-                    if 2 * count > len(members) and count >= 5:
-                        members, doubt_m2 = scratch.contenders[:count], spread_m2
-                        fix = fit(members, model, point, FIT_SIGMA)
-                explain(window, model, fix, members, accepted)
+                first = _accept(window, model, scratch, candidate, accepted, groups, kept)
+                kept += job.own_first <= first < job.own_end
                 accepted += 1
-                if not copy and job.own_first <= _keep(window, members, groups, kept) < job.own_end:
-                    solution = groups.solutions[kept]
-                    put_point(solution, fix.point)
-                    solution.east_m2, solution.cross_m2, solution.north_m2 = doubt_m2
-                    kept += 1
-            # Used pulses no longer hide weak strokes, so look again while that finds many.
+            # Used pulses no longer hide weak strokes, so look again where that changes the picture.
             rounds += 1
-            if rounds >= MAX_ROUNDS or 20 * (accepted - before) <= accepted:
+            if rounds >= MAX_ROUNDS or free - _free_pulses(window) <= min(
+                free // 3, WORTH_A_ROUND * free * free
+            ):
                 fewest -= 1
     return kept

@@ -86,6 +86,13 @@ def moved(earth: Earth, point: Vector, east_m: float, north_m: float) -> Vector:
 
 
 @kernel
+def chord2_m2(a: Vector, b: Vector) -> float:
+    """The straight distance, squared: a quick way to rule out far stations."""
+    chord = plus(b, a, -1.0)
+    return dot(chord, chord)
+
+
+@kernel
 def distance_m(earth: Earth, a: Vector, b: Vector) -> float:
     """The geodesic, as a circular arc over the chord with the surface's mean curvature along the way.
 
@@ -101,8 +108,9 @@ def distance_m(earth: Earth, a: Vector, b: Vector) -> float:
     at_middle = 1.0 + flatness * (climb2 - 0.5 * height2 - 0.125 * flatness * height2 * height2)
     curvature = at_middle - flatness * (climb2 - height2) * half2 * 0.3
     x = half2 * curvature * curvature
-    if x < 0.03:  # the series of asin(s) / s is good to 0.03 mm here, and much quicker
-        arc = 1 + x * (1 / 6 + x * (3 / 40 + x * (5 / 112 + x * (35 / 1152 + x * 63 / 2816))))
+    if x < 0.1:  # to 4,000 km the series of asin(s) / s is good to a millimetre, and much quicker
+        rest = 63 / 2816 + x * (231 / 13312 + x * (143 / 10240 + x * 6435 / 557056))
+        arc = 1 + x * (1 / 6 + x * (3 / 40 + x * (5 / 112 + x * (35 / 1152 + x * rest))))
     else:
         sine = math.sqrt(x if x < 1.0 else 1.0)
         arc = math.asin(sine) / sine

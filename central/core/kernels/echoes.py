@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from central.core.kernels.candidates import farthest_m
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import distance_m, point_of
+from central.core.kernels.earth import Record, chord2_m2, distance_m, point_of
 from central.core.kernels.fit import Fix
-from central.core.kernels.records import MAX_RANGE_M, Model
+from central.core.kernels.records import Model
 from central.core.kernels.window import USED, Window, first_from
 
 LOWEST_LAYER_M, HIGHEST_LAYER_M = 60e3, 100e3  # the ionosphere reflects VLF from 70 km by day, 90 by night
-FIRST_HOP_SHARE = 0.5  # of arrivals that are followed by a trigger on the first sky wave
-RINGING_SHARE = 0.2  # or on anything else: ringing, later hops
+STRAYS_BEYOND_M = 1.0e6  # twice the farthest member
 EARLY_M, LATE_M = 60e3, 120e3  # 200 µs before the ground wave, 400 µs after the sky wave
 
 
@@ -23,37 +23,56 @@ def _hop_m(range_m: float, layer_m: float, radius_m: float) -> float:
 
 
 @kernel
+def _share(tally: Record) -> float:
+    """How many arrivals are followed by such a trigger: on the high side, and a half until strokes show it."""
+    return (tally.seen - tally.by_chance + 2.0 * math.sqrt(tally.by_chance) + 5.0) / (
+        tally.arrivals + 10.0
+    ) + 0.01
+
+
+@kernel
 def explain(window: Window, model: Model, fix: Fix, members: np.ndarray, stroke: int) -> None:
     """Use up a stroke's members, and make the pulses that trail its wave less surprising."""
-    reach_m = 0.0
+    reach_m = farthest_m(members)
+    limit_m = 2.0 * reach_m + STRAYS_BEYOND_M
     for member in members:
         pulse = window.pulses[member.pulse]
         pulse.state = USED
         window.channels[pulse.station].free -= 1
         window.channels[pulse.station].last_stroke = stroke
-        reach_m = member.range_m if member.range_m > reach_m else reach_m
+        window.channels[pulse.station].last_pulse = member.pulse
+    hops, rest = window.echoes[0], window.echoes[1]  # the first sky wave; ringing and later hops
+    hop_share, rest_share = abs(_share(hops)), abs(_share(rest))
+    echoing = hops.seen > hops.by_chance + 4.0 * math.sqrt(hops.by_chance) + 3.0
     for station in range(len(window.stations)):
         channel = window.channels[station]
-        if channel.free == 0:
+        place = point_of(window.stations[station])
+        if channel.end == channel.first or chord2_m2(fix.point, place) > limit_m * limit_m:
             continue
-        range_m = distance_m(model.earth, fix.point, point_of(window.stations[station]))
-        if range_m > MAX_RANGE_M:
-            continue
+        range_m = distance_m(model.earth, fix.point, place)
         heard = channel.last_stroke == stroke
         soonest_m = _hop_m(range_m, LOWEST_LAYER_M, math.inf)
         latest_m = _hop_m(range_m, HIGHEST_LAYER_M, model.earth.equator_m)
+        if heard:
+            others_per_m = (channel.end - channel.first - 1) * window.per_m
+            hops.arrivals, rest.arrivals = hops.arrivals + 1, rest.arrivals + 1
+            hops.by_chance += others_per_m * (latest_m - soonest_m)
+            rest.by_chance += others_per_m * (soonest_m + LATE_M)
         due_m = fix.emitted_m + range_m
         for index in range(first_from(window, station, due_m - EARLY_M), channel.end):
             pulse = window.pulses[index]
             late_m = pulse.path_m - due_m
             if late_m > latest_m + LATE_M:
                 break
-            if not heard:
+            in_hop = soonest_m < late_m < latest_m
+            if not heard or (in_hop and echoing):
                 pulse.stray_of = stroke
+            if heard and late_m > 0.0 and index != channel.last_pulse:
+                (hops if in_hop else rest).seen += 1
             if late_m > 0.0 and range_m < 1.5 * reach_m:
-                pulse.echoes_per_m += RINGING_SHARE / (latest_m + LATE_M)
-                if soonest_m < late_m < latest_m:
-                    pulse.echoes_per_m += FIRST_HOP_SHARE / (latest_m - soonest_m)
+                pulse.echoes_per_m += (
+                    hop_share / (latest_m - soonest_m) if in_hop else rest_share / (soonest_m + LATE_M)
+                )
 
 
 @kernel

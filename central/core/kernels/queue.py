@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from central.core.kernels.candidates import Candidate
 from central.core.kernels.compiler import kernel
 from central.core.kernels.earth import Record, point_of, put_point
 from central.core.kernels.fit import Fix
@@ -17,13 +18,15 @@ WAITING = record(
     lean_east="f8",
     lean_north="f8",
     weight="f8",
+    reach_m="f8",
+    fingerprint="i8",
 )
 
 
 @kernel
-def push(heap: np.ndarray, size: int, fix: Fix, log_odds: float) -> int:
+def push(heap: np.ndarray, size: int, candidate: Candidate) -> int:
     """Returns the new size."""
-    place = size
+    fix, log_odds, place = candidate.fix, candidate.log_odds, size
     while place > 0 and heap[(place - 1) // 2].log_odds < log_odds:
         heap[place] = heap[(place - 1) // 2]
         place = (place - 1) // 2
@@ -32,19 +35,21 @@ def push(heap: np.ndarray, size: int, fix: Fix, log_odds: float) -> int:
     row.log_odds, row.emitted_m = log_odds, fix.emitted_m
     row.east2, row.cross, row.north2 = fix.information
     row.lean_east, row.lean_north, row.weight = fix.lean
+    row.reach_m, row.fingerprint = candidate.reach_m, candidate.fingerprint
     return size + 1
 
 
 @kernel
-def _fix_of(row: Record) -> Fix:
+def _candidate_of(row: Record) -> Candidate:
     lean = (row.lean_east, row.lean_north, row.weight)
-    return Fix(point_of(row), row.emitted_m, (row.east2, row.cross, row.north2), lean, 0.0)
+    fix = Fix(point_of(row), row.emitted_m, (row.east2, row.cross, row.north2), lean, 0.0)
+    return Candidate(fix, row.reach_m, 0, row.fingerprint, row.log_odds)
 
 
 @kernel
-def pop(heap: np.ndarray, size: int) -> tuple[Fix, int]:
-    """The best candidate's fix, and the new size."""
-    best, size, place = _fix_of(heap[0]), size - 1, 0
+def pop(heap: np.ndarray, size: int) -> tuple[Candidate, int]:
+    """The best candidate, without its members, and the new size."""
+    best, size, place = _candidate_of(heap[0]), size - 1, 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
         child += child + 1 < size and heap[child + 1].log_odds > heap[child].log_odds

@@ -18,7 +18,7 @@ from central.core.kernels.compiler import kernel
 from central.core.kernels.earth import Record, Vector, distance_m, dot, on_surface, point_of
 from central.core.kernels.fit import enlist, variance_at
 from central.core.kernels.records import MAX_RANGE_M, Model, record
-from central.core.kernels.window import FREE, Window, chance_per_m, first_from
+from central.core.kernels.window import FREE, Window, chance_per_m, walk_to
 
 MAX_PARTNERS = 24
 MAX_PER_STATION = 8  # a station with more pulses in one crossing time is flooding, and no use as a seed
@@ -72,7 +72,7 @@ def find_partners(
         expected = channel.free * window.per_m * neighbour.distance_m
         by_chance += expected if expected < 1.0 else 1.0
         before = count
-        for index in range(first_from(window, neighbour.station, pulse.path_m - slack_m), channel.end):
+        for index in range(walk_to(window, channel, pulse.path_m - slack_m), channel.end):
             lag_m = window.pulses[index].path_m - pulse.path_m
             if lag_m > neighbour.distance_m + slack_m:
                 break

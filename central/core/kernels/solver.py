@@ -27,6 +27,7 @@ SAME_PLACE_SIGMA = 4.0
 OUTSIDE_CHI_SQUARE = 9.0  # a place outside the area must fit this much better to overrule one inside
 MAX_SIGMA_M = 1.5e6  # an ellipse larger than this says nothing
 OUTLIER_SIGMA = 6.0
+MAX_GIVEN_CHI_SQUARE = 400.0  # triangles are no best fit, so only a place that is plainly wrong fails
 MAX_TRIED_IN_TURN = 16  # with more members than this, the largest residual marks the outlier
 
 
@@ -121,25 +122,23 @@ def _judge(members: np.ndarray, model: Model, goal: Goal, given: Vector) -> Verd
     refine = goal == Goal.REFINED
     best = Verdict(Fix(given, 0.0, (1.0, 0.0, 1.0), (0.0, 0.0, 1.0), math.inf), Outcome.IMPOSSIBLE_TIMES)
     best_odds, rival_odds = -math.inf, -math.inf
-    for start in range(3):
+    has_given = refine and not (given[0] == 0.0 and given[1] == 0.0 and given[2] == 0.0)
+    one, other = roots
+    apart = abs(one.bearing[0] - other.bearing[0]) + abs(one.bearing[1] - other.bearing[1]) > 1e-6
+    has_mirror = apart and not other.misfit_m > 20.0 * sigma_m + 5.0 * one.misfit_m
+    for start in range(0 if has_given else 1, 3 if has_mirror else 2):
         point, alpha_m = given, 0.0
-        if start == 0:
-            if given[0] == 0.0 and given[1] == 0.0 and given[2] == 0.0:
-                continue
-        else:
+        if start > 0:
             root = roots[start - 1]
-            same = (
-                abs(root.bearing[0] - roots[0].bearing[0]) + abs(root.bearing[1] - roots[0].bearing[1]) < 1e-6
-            )
-            if start == 2 and (same or root.misfit_m > 20.0 * sigma_m + 5.0 * roots[0].misfit_m):
-                continue
             within_m = 10.0 * sigma_m if refine else 1e-3
             direction, alpha_m = minimise_g(members, frame, direction_of(frame, root.bearing), within_m)
             point = on_surface(model.earth, direction)
         fix = fit(members, model, point, CONVERGED_SIGMA if refine else math.inf)
-        if start > 0 and not refine:
+        if not refine:
             fix = Fix(fix.point, first_m + alpha_m, fix.information, fix.lean, fix.chi_square)
         tried = Verdict(fix, _standing(members, model, fix))
+        if not (has_given or has_mirror):
+            return tried
         odds = log_posterior(members, model, fix) if tried.outcome == Outcome.LOCATED else -math.inf
         better = _cost(tried) < _cost(best)
         if tried.outcome == Outcome.LOCATED and best.outcome == Outcome.LOCATED:
@@ -149,10 +148,8 @@ def _judge(members: np.ndarray, model: Model, goal: Goal, given: Vector) -> Verd
                 rival_odds = loser_odds if loser_odds > rival_odds else rival_odds
             else:
                 better = fix.chi_square < best.fix.chi_square - 0.01
-        if start == 0 or (better and goal != Goal.GIVEN_PLACE):
+        if better:
             best, best_odds = tried, odds
-        elif better and odds > rival_odds and _is_elsewhere(model, best.fix, fix.point):
-            rival_odds = odds
     margin = math.inf if site_count(members) == 3 else RIVAL_LOG_ODDS  # three always fit: a prior is no check
     if best.outcome == Outcome.LOCATED and rival_odds > best_odds - margin:
         return Verdict(best.fix, Outcome.AMBIGUOUS)
@@ -225,6 +222,26 @@ def _report(members: np.ndarray, model: Model, point: Vector, fitted: np.ndarray
     solution.stations = len(members)
 
 
+@kernel
+def _report_given(
+    members: np.ndarray, model: Model, minimum: Fix, fitted: np.ndarray, solution: Record
+) -> None:
+    """Report another method's place, with an ellipse widened by its distance from the minimum of G."""
+    point = point_of(solution)
+    east, north = heading(point, east_and_north(model.earth, point), minimum.point)
+    off_m2 = distance_m(model.earth, point, minimum.point) ** 2
+    solution.east_m2, solution.cross_m2, solution.north_m2 = (
+        east * east * off_m2,
+        east * north * off_m2,
+        north * north * off_m2,
+    )
+    _report(members, model, point, fitted, solution)
+    if not solution.chi_square < MAX_GIVEN_CHI_SQUARE:
+        solution.outcome = Outcome.IMPOSSIBLE_TIMES.value
+    elif distance_m(model.earth, point, model.area_centre) > model.area_radius_m:
+        solution.outcome = Outcome.OUTSIDE_AREA.value
+
+
 @entry
 def solve_batch(batch: Batch, model: Model, goal: Goal) -> None:
     for stroke in range(len(batch.solutions)):
@@ -244,8 +261,11 @@ def solve_batch(batch: Batch, model: Model, goal: Goal) -> None:
             verdict = _judge(members, model, goal, point_of(solution))
         outcome = Outcome.AMBIGUOUS if verdict.outcome == Outcome.LOCATED and not clear else verdict.outcome
         solution.outcome = outcome.value
-        if outcome == Outcome.LOCATED or outcome == Outcome.AMBIGUOUS:
+        if outcome != Outcome.LOCATED and outcome != Outcome.AMBIGUOUS:
+            continue
+        if goal == Goal.GIVEN_PLACE:
+            _report_given(members, model, verdict.fix, batch.fitted, solution)
+        else:
             _report(members, model, verdict.fix.point, batch.fitted, solution)
-            if goal != Goal.GIVEN_PLACE:
-                emitted_ns = math.floor(verdict.fix.emitted_m / model.m_per_ns + 0.5)
-                solution.time_ns = batch.pulses[batch.offsets[stroke]].time_ns + emitted_ns
+            emitted_ns = math.floor(verdict.fix.emitted_m / model.m_per_ns + 0.5)
+            solution.time_ns = batch.pulses[batch.offsets[stroke]].time_ns + emitted_ns

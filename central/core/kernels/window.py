@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from central.core.kernels.compiler import kernel
+from central.core.kernels.compiler import kernel, whole
+from central.core.kernels.earth import Record
 from central.core.kernels.records import Model, record
 
 FREE, COVERED, USED = 0, 1, 2  # covered: in a convincing candidate, so not worth starting another from
@@ -20,7 +21,10 @@ PULSE = record(
 )
 
 # A station's pulses are pulses[first:end], in order of time.
-CHANNEL = record(first="i4", end="i4", free="i4", last_stroke="i4")
+CHANNEL = record(first="i4", end="i4", free="i4", last_stroke="i4", last_pulse="i4", cursor="i4")
+
+# Pulses that trailed accepted strokes' arrivals, in one band of delay.
+ECHO_TALLY = record(arrivals="f8", seen="f8", by_chance="f8")
 
 NEIGHBOUR = record(station="i4", distance_m="f4")
 
@@ -29,19 +33,22 @@ class Window(NamedTuple):
     stations: np.ndarray  # of STATION
     channels: np.ndarray  # of CHANNEL, one for each station
     pulses: np.ndarray  # of PULSE
+    echoes: np.ndarray  # two of ECHO_TALLY
     per_m: float  # 1 / the window's length
 
 
 @kernel
 def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int, start_ns: int) -> None:
     """Take in pulses[first:end], which are sorted by time."""
+    for tally in window.echoes:
+        tally.arrivals = tally.seen = tally.by_chance = 0.0
     for channel in window.channels:
         channel.free, channel.last_stroke = 0, -1
     for index in range(first, end):
         window.channels[pulses[index].station].free += 1
     filled = 0
     for channel in window.channels:
-        channel.first = channel.end = filled
+        channel.first = channel.end = channel.cursor = filled
         filled += channel.free
     for index in range(first, end):
         given = pulses[index]
@@ -56,13 +63,25 @@ def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int,
 @kernel
 def first_from(window: Window, station: int, path_m: float) -> int:
     """Index of the station's first pulse at or after a time, or its channel's end."""
-    low: int = window.channels[station].first + 0
+    low = whole(window.channels[station].first)
     size = window.channels[station].end - low
     while size > 1:
         half = size >> 1
         low += half if window.pulses[low + half - 1].path_m < path_m else 0
         size -= half
     return low + 1 if size == 1 and window.pulses[low].path_m < path_m else low
+
+
+@kernel
+def walk_to(window: Window, channel: Record, path_m: float) -> int:
+    """The same as `first_from`, and quicker where each time asked for is near the one before."""
+    index = whole(channel.cursor)
+    while index < channel.end and window.pulses[index].path_m < path_m:
+        index += 1
+    while index > channel.first and window.pulses[index - 1].path_m >= path_m:
+        index -= 1
+    channel.cursor = index
+    return index
 
 
 @kernel

@@ -45,10 +45,15 @@ def _precision(data: Residuals) -> float:
 
 
 def _is_significant(data: Residuals, range_m: Floats) -> bool:
-    pull = np.append(np.bincount(data.station, data.weight * data.residual_m), data.weight @ (data.residual_m * range_m))
+    pull = np.append(
+        np.bincount(data.station, data.weight * data.residual_m), data.weight @ (data.residual_m * range_m)
+    )
     information = np.append(np.bincount(data.station, data.weight * data.freedom), data.weight @ range_m**2)
     z2 = _precision(data) * pull[information > 1e-12] ** 2 / information[information > 1e-12]
-    return bool(z2.max(initial=0) > SIGNIFICANT_SIGMA**2 or z2.sum() > len(z2) + SIGNIFICANT_SIGMA * np.sqrt(4 * len(z2)))
+    return bool(
+        z2.max(initial=0) > SIGNIFICANT_SIGMA**2
+        or z2.sum() > len(z2) + SIGNIFICANT_SIGMA * np.sqrt(4 * len(z2))
+    )
 
 
 def _sparse_solution(normal: Floats, pull: Floats) -> Floats:
@@ -68,11 +73,17 @@ def _sparse_solution(normal: Floats, pull: Floats) -> Floats:
 
 def _cautious_solution(normal: Floats, pull: Floats) -> Floats:
     """Small delays only, and the slowness as expected."""
-    return np.append(np.linalg.solve(normal[:-1, :-1] + np.eye(len(pull) - 1) / ROUGH_DELAY_M**2, pull[:-1]), 0.0)
+    return np.append(
+        np.linalg.solve(normal[:-1, :-1] + np.eye(len(pull) - 1) / ROUGH_DELAY_M**2, pull[:-1]), 0.0
+    )
 
 
 def _solve(
-    data: Residuals, range_m: Floats, trust: Floats, expected: Floats, solution: Callable[[Floats, Floats], Floats]
+    data: Residuals,
+    range_m: Floats,
+    trust: Floats,
+    expected: Floats,
+    solution: Callable[[Floats, Floats], Floats],
 ) -> Correction:
     """`trust` scales each arrival's weight, alike within a stroke; `expected` is the change's prior mean."""
     heard, station = np.unique(data.station, return_inverse=True)
@@ -86,7 +97,9 @@ def _solve(
     normal[:, -1] = normal[-1, :]
     change = np.zeros(len(expected))
     change[unknowns] = expected[unknowns] + solution(normal, pull - normal @ expected[unknowns])
-    return Correction(change, data.residual_m - _unabsorbed(data, change[data.station]) - change[-1] * range_m, trust)
+    return Correction(
+        change, data.residual_m - _unabsorbed(data, change[data.station]) - change[-1] * range_m, trust
+    )
 
 
 def _path_share(data: Residuals, residual_m: Floats) -> float:

@@ -114,7 +114,7 @@ def _differs(old: Locator, new: Locator, data: Residuals) -> bool:
 def _first_look(
     stations: Stations, settings: Settings, pulses: np.ndarray, calibration: Calibration
 ) -> tuple[Calibration, Ints, Found]:
-    """Choose the sample. Where few of its pulses make strokes, see whether the timing is worse than assumed."""
+    """Choose the sample. Where few of its pulses make strokes, try wider timing errors."""
     wanted = SAMPLE_PULSES + 100 * len(stations)
     sample, locator = _sample(pulses, wanted), Locator(stations, settings, calibration)
     found = locator.find(pulses, sample)
@@ -154,7 +154,9 @@ def learn(
         data = residuals_of(found, locator.model)
         # The few arrivals that a station had before its delay was found say nothing more about it.
         if change := delays.correction(data, current, np.where(jumped, current, earlier)):
-            calibration = _with_unknowns(stations, calibration, np.where(jumped, earlier, current + change.change))
+            calibration = _with_unknowns(
+                stations, calibration, np.where(jumped, earlier, current + change.change)
+            )
             data = data._replace(residual_m=change.residual_m, trust=change.trust)
         calibration = _rescattered(locator, calibration, data, previous)
         before, locator = locator, Locator(stations, settings, calibration)

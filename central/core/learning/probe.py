@@ -53,7 +53,7 @@ def _pairs(values: Floats, centres: Floats, reach: float) -> tuple[Ints, Ints]:
 
 
 def best_offset_ns(probe: Probe, due_ns: Floats) -> float:
-    """The clock error that explains most strokes: any within a second or so, or any number of whole seconds."""
+    """The clock error that explains most strokes: any up to a second or so, or any whole seconds."""
     gap_ns = float(np.median(np.diff(probe.pulse_ns)))
     reach_ns = min(1.1 * SECOND_NS, gap_ns * MAX_DIFFERENCES / len(due_ns) / 2)
     stroke, pulse = _pairs(probe.pulse_ns, due_ns, reach_ns)

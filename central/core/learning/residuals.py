@@ -50,4 +50,15 @@ def residuals_of(found: Found, model: Model) -> Residuals:
     points = points_at(model.earth, found.strokes["latitude_deg"], found.strokes["longitude_deg"])
     cell = np.floor(points / NEIGHBOURHOOD_M).astype(np.int64) @ [1 << 40, 1 << 30, 1 << 20]
     path = np.unique(cell[stroke] + station, return_inverse=True)[1]
-    return Residuals(offsets, stroke, station, path, range_m, residual_m, stated_m2, weight, np.ones(len(weight)), weighted_basis)
+    return Residuals(
+        offsets,
+        stroke,
+        station,
+        path,
+        range_m,
+        residual_m,
+        stated_m2,
+        weight,
+        np.ones(len(weight)),
+        weighted_basis,
+    )

@@ -87,6 +87,8 @@ def estimate(data: Residuals, current_m2: Floats, earlier_m2: Floats, earlier_ar
     shared_m2 = shape.growth2 * errors.range_m2 + errors.stated_m2 + 1e-6
     for _ in range(6):
         pulls = _pulls(errors, variance_m2[data.station] + shared_m2, shape.tail)
-        seen, expected = (np.bincount(data.station, pull * data.trust, len(current_m2)) * variance_m2 for pull in pulls)
+        seen, expected = (
+            np.bincount(data.station, pull * data.trust, len(current_m2)) * variance_m2 for pull in pulls
+        )
         variance_m2 = (seen * variance_m2 + prior_arrivals * prior_m2) / (expected + prior_arrivals)
     return Scatter(variance_m2, earlier_arrivals + expected, math.sqrt(shape.growth2), shape.tail)
