@@ -13,7 +13,8 @@ from central.files.exports import write_pulses
 from central.files.pulses import read_pulses
 from central.files.stations import read_stations
 
-SECONDS = 60  # of the smaller input: enough to fill every buffer, and for start-up not to flatter the ratio
+# Of the smaller input. Memory does grow over the first 1.5 million pulses or so, while the buffers fill.
+SECONDS = 150
 FLAT = 1.2  # times the memory
 
 

@@ -53,6 +53,7 @@ def main() -> None:
         locate = *locate_command(folder, output), "--earth", "sphere"
         first, said = cost_of(*locate, **empty_cache)
         at_most("The first locate, which compiles", first.wall_s, 30, "s")
+        show("  whole process", first)
         show(
             "  it announces that",
             next((line for line in said.splitlines() if "compil" in line.lower()), "MISSED"),

@@ -15,8 +15,8 @@ STRETCH = 50_000
 SPEED_KM_PER_S = 299_792.458 / STRETCH
 MARGIN_KM = 60  # of the search area, around the stations
 
-# Tuned on short slices of two other seeds of the storm, starting from a 0.2 s tolerance and five picks. Of some
-# thirty settings, none was clearly faster or found more without also giving more false strokes.
+# Tuned on short slices of two other seeds of the storm, starting from a 0.2 s tolerance and five picks.
+# Of some thirty settings, none was clearly faster, and those that found more also gave more false strokes.
 TOLERANCE_S = 0.1
 TUNING = {
     "n_picks": 6,
