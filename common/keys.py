@@ -1,11 +1,9 @@
-"""CURVE keys: their written form, and the files that hold them."""
+"""CURVE keys: their written form, and keeping secret ones private."""
 
 import base64
 import contextlib
 import hashlib
 import logging
-import os
-import tempfile
 from pathlib import Path
 
 import zmq
@@ -55,51 +53,3 @@ def keep_private(path: Path) -> None:
                 f"{path}: other users can read this secret key: run `chmod 600` on it"
             ) from error
         log.warning("%s: other users could read this secret key; its mode is now 0600", path)
-
-
-def make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        hand_over(folder, folder.parent)
-
-
-def replace_file(path: Path, content: bytes, mode: int) -> None:
-    """Write a file so that a reader, or a power cut, meets either the old content or the new."""
-    path = path.resolve()
-    make_folder(path.parent)
-    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    draft = Path(name)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fchmod(descriptor, mode)
-            hand_over(draft, path if path.exists() else path.parent)
-            os.fsync(descriptor)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
-
-
-def hand_over(path: Path, like: Path) -> None:
-    """What is made under sudo must stay readable by the daemon, whose user owns the state folder."""
-    if os.geteuid() == 0:
-        owner = like.stat()
-        os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
-
-
-def file_stamp(path: Path) -> tuple[int, ...] | None:
-    """Changes when the file does. None where there is no file."""
-    try:
-        found = path.stat()
-    except FileNotFoundError:
-        return None
-    except OSError:
-        return ()  # reading it will give the reason
-    return found.st_ino, found.st_mtime_ns, found.st_ctime_ns, found.st_size

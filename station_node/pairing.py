@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from common import keys
+from common import disk, keys
 from common.address import DEFAULT_PORT, LOOPBACK, Address, parse_address
 from common.config import Section, read_config, toml_string
 from common.errors import InputError
@@ -56,7 +56,7 @@ def pair(state_dir: Path, central: Address, central_key: bytes, new_key: bool = 
         f"central = {toml_string(str(central))}\n"
         f'central_key = "{keys.format_key(central_key)}"\n'
     )
-    keys.replace_file(state_dir / KEY_FILE, text.encode(), 0o600)
+    disk.replace_file(state_dir / KEY_FILE, text.encode(), 0o600)
     return keys.public_key(secret)
 
 

@@ -16,8 +16,8 @@ import numpy as np
 import zmq
 
 from common import wire
+from common.disk import file_stamp
 from common.errors import InputError
-from common.keys import file_stamp
 from common.pulse import PULSE
 from station_node.connection import Connection, LinkError, RefusedError
 from station_node.link_config import LinkConfig, SpoolConfig

@@ -29,7 +29,7 @@ def command(config_path: Path, state_dir: Path | None, stations: Path | None) ->
     from central.ingest.config import TEMPLATE as LINK
     from central.ingest.keyring import Keyring
     from common.config import toml_string
-    from common.keys import replace_file
+    from common.disk import replace_file
 
     if config_path.exists():
         raise InputError(f"{config_path}: this exists already; edit it, or remove it to start afresh")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from common import keys
+from common import disk, keys
 from common.address import Address
 from common.config import Section, read_config, toml_string
 from common.errors import InputError
@@ -39,7 +39,7 @@ class Keyring:
 
     def enrolled(self) -> dict[bytes, str] | None:
         """The name for each key. None until the first enrolment; empty once all are revoked."""
-        if keys.file_stamp(self.enrolled_path) is None:
+        if disk.file_stamp(self.enrolled_path) is None:
             return None
         names: dict[bytes, str] = {}
         for name, text in read_config(self.enrolled_path, _Enrolled).stations.items():
@@ -56,7 +56,7 @@ class Keyring:
     @contextmanager
     def editing(self) -> Iterator[dict[bytes, str]]:
         """The name for each key, saved on leaving if it was changed. Other editors wait."""
-        keys.make_folder(self.folder)
+        disk.make_folder(self.folder)
         lock = os.open(self.folder, os.O_RDONLY)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -75,12 +75,12 @@ class Keyring:
             "# The central's SECRET key. Back it up: every station trusts this key and no other.\n"
             f'version = 1\nsecret_key = "{keys.format_key(keys.new_secret())}"\n'
         )
-        keys.replace_file(self.secret_path, text.encode(), 0o600)
+        disk.replace_file(self.secret_path, text.encode(), 0o600)
 
     def _write_enrolled(self, names: dict[bytes, str]) -> None:
         rows = sorted(f'{toml_string(name)} = "{keys.format_key(key)}"\n' for key, name in names.items())
         head = "# Public keys. Written by `central-node enrol` and `revoke`.\nversion = 1\n\n[stations]\n"
-        keys.replace_file(self.enrolled_path, "".join([head, *rows]).encode(), 0o644)
+        disk.replace_file(self.enrolled_path, "".join([head, *rows]).encode(), 0o644)
 
 
 def _parse(path: Path, name: str, text: str) -> bytes:

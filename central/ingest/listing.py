@@ -9,8 +9,8 @@ from pathlib import Path
 from central.files.stations import read_stations, stations_table
 from common import text
 from common.blocks import open_source
+from common.disk import replace_file
 from common.errors import InputError
-from common.keys import replace_file
 from common.tables import Table, text_cell
 
 Place = dict[str, float]  # by column of the stations file

@@ -18,8 +18,8 @@ from central.ingest.limits import Allowance
 from central.ingest.listener import Listener
 from common import wire
 from common.address import LOOPBACK, Address
+from common.disk import file_stamp
 from common.errors import InputError
-from common.keys import file_stamp
 from common.wire import Reply, WireError
 
 log = logging.getLogger(__name__)

@@ -38,7 +38,7 @@ def command(
     from string import Template
 
     from common.config import toml_string
-    from common.keys import replace_file
+    from common.disk import replace_file
     from station_node.config import load
     from station_node.link_config import TEMPLATE
 

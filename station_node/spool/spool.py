@@ -13,8 +13,8 @@ import msgspec
 import numpy as np
 
 from common import wire
+from common.disk import make_folder
 from common.errors import InputError
-from common.keys import make_folder
 from common.wire import Batch
 from station_node.link_config import SpoolConfig
 from station_node.spool.file import DamageError, Key, SpoolFile, is_damage, key_of

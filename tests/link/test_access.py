@@ -12,7 +12,7 @@ from central.ingest.config import LinkConfig
 from central.ingest.enrolment import revoke
 from central.ingest.keyring import Keyring
 from central.ingest.server import Ingest
-from common import keys, wire
+from common import disk, keys, wire
 from common.address import parse_address
 from common.errors import InputError
 from common.wire import Batch, Message
@@ -169,7 +169,7 @@ def test_the_probe_names_what_to_fix_and_leaves_no_trace(central):
 
 def test_a_mistake_in_the_keyring_locks_nobody_out_of_a_running_central(central, caplog):
     enrolled(central, "Shu")
-    keys.replace_file(central.keyring.enrolled_path, b'[stations]\nShu = "abc"\n', 0o644)
+    disk.replace_file(central.keyring.enrolled_path, b'[stations]\nShu = "abc"\n', 0o644)
     eventually(lambda: "enrolled.toml: Shu: a key has 56 letters" in caplog.text)
     assert check(central, "Shu").ok
 
