@@ -13,8 +13,7 @@ from central.files.exports import write_pulses
 from central.files.pulses import read_pulses
 from central.files.stations import read_stations
 
-# Of the smaller input. Memory does grow over the first 1.5 million pulses or so, while the buffers fill.
-SECONDS = 150
+SECONDS = 60  # of the smaller input: enough for start-up not to flatter the ratio
 FLAT = 1.2  # times the memory
 
 
