@@ -52,28 +52,7 @@ class Solver:
             descend_batch(batch, self.model, max_sweeps)
         goal = {"refined": Goal.REFINED, "functional": Goal.MINIMUM_OF_G}.get(self.method, Goal.GIVEN_PLACE)
         solve_batch(batch, self.model, goal)
-        if not refined:
-            _widen_for_g(batch, self.model)
         return Solved(_strokes(solutions, self.model), solutions["outcome"], fitted)
-
-
-def _widen_for_g(batch: Batch, model: Model) -> None:
-    """G weighs a station by the sine of its range, not by its precision, and so errs more than it need."""
-    solved = batch.solutions["outcome"] <= Outcome.AMBIGUOUS
-    counts = np.diff(batch.offsets)
-    fitted = batch.fitted[np.repeat(solved, counts)]
-    if not len(fitted):
-        return
-    starts = np.cumsum(counts[solved]) - counts[solved]
-    slope = np.column_stack([fitted["east"], fitted["north"], np.ones(len(fitted))])
-    outer = slope[:, :, None] * slope[:, None, :]
-    weight = np.sin(fitted["range_m"].astype(float) / model.earth.equator_m) ** 2 + 1e-9
-    gain = np.linalg.pinv(np.add.reduceat(outer * weight[:, None, None], starts), hermitian=True)
-    noise = np.add.reduceat(outer * (weight**2 / fitted["precision"])[:, None, None], starts)
-    best = np.linalg.pinv(np.add.reduceat(outer * fitted["precision"][:, None, None], starts), hermitian=True)
-    excess = gain @ noise @ gain - best
-    for name, (row, column) in {"east_m2": (0, 0), "cross_m2": (0, 1), "north_m2": (1, 1)}.items():
-        batch.solutions[name][solved] += excess[:, row, column]
 
 
 def _ellipses(solutions: np.ndarray) -> tuple[Floats, Floats, Floats]:

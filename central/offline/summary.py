@@ -61,10 +61,10 @@ class Summary:
                 self._findings[name] += ", and it has recovered"
 
     def headline(self, strokes: int, flashes: int) -> str:
-        files = self._files
+        files, stations = self._files, int(np.count_nonzero(self._files.per_station))
         return (
             f"Located {counted(strokes, 'stroke')} in {counted(flashes, 'flash')}, from {self._used:,} of "
-            f"{counted(files.count, 'pulse')} of {counted(int(np.count_nonzero(files.per_station)), 'station')}."
+            f"{counted(files.count, 'pulse')} of {counted(stations, 'station')}."
         )
 
     def notes(self) -> Iterator[str]:

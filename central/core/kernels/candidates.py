@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import chord2_m2, distance_m, east_and_north, point_of
+from central.core.kernels.earth import Record, chord2_m2, distance_m, east_and_north, point_of
 from central.core.kernels.fit import (
     Fix,
     enlist,
@@ -24,6 +24,7 @@ from central.core.kernels.window import USED, Window, chance_per_m, first_from
 GATE_SIGMA = 4.5
 FIT_SIGMA = 0.1
 MAX_PASSES = 5
+HIGH_LEVERAGE = 0.5
 MAX_CHORD_M = 2 * 6.371e6 * math.sin(MAX_RANGE_M / 6.371e6 / 2)
 LOOK_BEYOND_M = 8e5  # each pass looks this far beyond one and a half times the reach so far
 RING_M = 2000.0  # ring n holds the chords from n² to (n + 1)² times this
@@ -65,6 +66,12 @@ def fingerprint_of(members: np.ndarray) -> int:
     for member in members:
         total += (member.pulse + 1) * (member.pulse + 1)
     return total
+
+
+@kernel
+def _unsure_m2(fix: Fix, east: float, north: float) -> float:
+    """Variance of the arrival that a fix predicts in a direction."""
+    return 1.0 / fix.lean[2] + spread_m2(fix.information, east - fix.lean[0], north - fix.lean[1])
 
 
 @kernel
@@ -135,8 +142,7 @@ def _collect(
             continue
         range_m = distance_m(model.earth, fix.point, point_of(station))
         east, north = heading(fix.point, axes, point_of(station))
-        unsure_m2 = 1.0 / fix.lean[2] + spread_m2(fix.information, east - fix.lean[0], north - fix.lean[1])
-        variance_m2 = variance_at(model, station.variance_m2, range_m) + unsure_m2
+        variance_m2 = variance_at(model, station.variance_m2, range_m) + _unsure_m2(fix, east, north)
         index, log_odds = _best_pulse(window, model, neighbour.station, fix.emitted_m + range_m, variance_m2)
         if index >= 0:
             member = scratch.members[count]
@@ -155,7 +161,7 @@ def _collect(
 
 
 @kernel
-def _log_odds(window: Window, model: Model, members: np.ndarray, fix: Fix, fewest: int) -> float:
+def log_odds_of(window: Window, model: Model, members: np.ndarray, fix: Fix, fewest: int) -> float:
     log_odds, sites = log_posterior(members, model, fix), 0
     for index in range(len(members)):
         if repeats_site(members, index):  # it would share local noise too, so it proves nothing
@@ -182,5 +188,38 @@ def grow(
         reach_m = farthest_m(scratch.members[:count])
         if fingerprint == before:
             break
-    log_odds = pattern + _log_odds(window, model, scratch.members[:count], fix, fewest)
+    log_odds = pattern + log_odds_of(window, model, scratch.members[:count], fix, fewest)
     return Candidate(fix, reach_m, count, fingerprint, log_odds)
+
+
+@kernel
+def _leverage(fix: Fix, member: Record) -> float:
+    """How much of its own error a member can hide by moving the fix, from 0 to 1."""
+    return member.weight * _unsure_m2(fix, member.east, member.north)
+
+
+@kernel
+def challenge(
+    window: Window, model: Model, best: Candidate, asked: np.ndarray, scratch: Scratch, fewest: int
+) -> Candidate:
+    """Grow again without each member that the others barely check.
+
+    A chance pulse there bends the fix until the station's true pulse, or others, no longer fit.
+    """
+    trial = Scratch(scratch.contenders, scratch.members, scratch.rings)  # leaves the best one's members alone
+    index = 0
+    while index < best.size and best.size > 3:
+        index += 1
+        if _leverage(best.fix, scratch.members[index - 1]) < HIGH_LEVERAGE:
+            continue
+        for kept in range(best.size - 1):
+            trial.members[kept] = scratch.members[kept + (kept >= index - 1)]
+        fix = fit(trial.members[: best.size - 1], model, best.fix.point, FIT_SIGMA)
+        rival = grow(
+            window, model, Candidate(fix, best.reach_m, 0, best.fingerprint, 0.0), asked, trial, fewest
+        )
+        if rival.fingerprint != best.fingerprint and rival.log_odds > best.log_odds + 0.1:
+            for kept in range(rival.size):
+                scratch.members[kept] = trial.members[kept]
+            best, index = rival, 0
+    return best

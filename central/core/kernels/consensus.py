@@ -44,7 +44,7 @@ DOUBT = 4.0  # neighbouring stations err together, so the likelihood overstates 
 def gather_contenders(
     window: Window, model: Model, fix: Fix, reach_m: float, members: np.ndarray
 ) -> tuple[int, float]:
-    """Each station's unused pulse nearest to its arrival. Returns their number, and the number due to chance."""
+    """Each station's unused pulse nearest its arrival. Returns how many, and how many chance would give."""
     axes = east_and_north(model.earth, fix.point)
     count, by_chance, limit_m = 0, 0.0, reach_m + CONTENDERS_BEYOND_M
     for station in range(len(window.stations)):
@@ -129,7 +129,7 @@ def _random_start(contenders: np.ndarray, draw: int) -> Vector:
 
 @kernel
 def settle(contenders: np.ndarray, model: Model, point: Vector) -> tuple[Vector, int, Vector]:
-    """Returns the likeliest place; the number of its members, now first; and its rivals' covariance about it."""
+    """Returns the likeliest place; how many members it has, now first; and its rivals' covariance."""
     best, best_likelihood = _climb(contenders, (0.0, 0.0, 0.0))
     sums, squares, starts = (
         (best[0], best[1], 1.0),

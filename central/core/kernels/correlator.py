@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from central.core.kernels.candidates import FIT_SIGMA, Candidate, Scratch, farthest_m, fingerprint_of, grow
+from central.core.kernels.candidates import (
+    FIT_SIGMA,
+    Candidate,
+    Scratch,
+    challenge,
+    farthest_m,
+    fingerprint_of,
+    grow,
+    log_odds_of,
+)
 from central.core.kernels.compiler import entry, kernel, whole
 from central.core.kernels.consensus import gather_contenders, settle
 from central.core.kernels.earth import put_point
@@ -21,6 +30,7 @@ from central.core.kernels.window import COVERED, FREE, Window, load
 # window than CALM_STROKES divided by the odds.
 ACCEPT_LOG_ODDS = math.log(100)
 CALM_STROKES = 0.02
+HOPELESS_LOG_ODDS = 3.0  # short of the bar by this before any silent station is counted, a guess is dropped
 ON_TRIAL_LOG_ODDS = 2.0  # short of the bar by less than this, a candidate may ask the far stations
 COVER_LOG_ODDS = 6.0  # beyond the bar by this, its pulses start no other candidate
 MAX_ROUNDS = 3
@@ -73,6 +83,8 @@ def _propose(
             continue
         members = scratch.members[:count]
         fix = fit(members, model, point, FIT_SIGMA)
+        if log_odds_of(window, model, members, fix, bar.fewest) < bar.log_odds - HOPELESS_LOG_ODDS:
+            continue
         candidate = Candidate(fix, farthest_m(members), count, fingerprint_of(members), 0.0)
         # Most guesses are chance, and the nearest stations are enough to show it.
         nearest = neighbours[: 2 * asked + 1]
@@ -168,6 +180,7 @@ def correlate(
             while size > 0:
                 candidate, size = pop(search.heap, size)
                 candidate = grow(window, model, candidate, search.everyone, scratch, fewest)
+                candidate = challenge(window, model, candidate, search.everyone, scratch, fewest)
                 if not candidate.log_odds > _bar(window, float(accepted), fewest).log_odds:
                     continue
                 if size > 0 and candidate.log_odds < search.heap[0].log_odds - 1.0:

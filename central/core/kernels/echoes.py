@@ -24,7 +24,7 @@ def _hop_m(range_m: float, layer_m: float, radius_m: float) -> float:
 
 @kernel
 def _share(tally: Record) -> float:
-    """How many arrivals are followed by such a trigger: on the high side, and a half until strokes show it."""
+    """The share of arrivals with such an echo: on the high side, and a half until strokes show it."""
     return (tally.seen - tally.by_chance + 2.0 * math.sqrt(tally.by_chance) + 5.0) / (
         tally.arrivals + 10.0
     ) + 0.01

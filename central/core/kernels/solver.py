@@ -15,11 +15,11 @@ from central.core.kernels.earth import (
     east_and_north,
     on_surface,
     point_of,
-    put_point,
 )
 from central.core.kernels.fit import Fix, enlist, fit, heading, log_posterior, site_count, spread_m2
 from central.core.kernels.functional import minimise_g
 from central.core.kernels.records import MAX_RANGE_M, Model, Outcome
+from central.core.kernels.report import add_covariance, outer, report
 
 CONVERGED_SIGMA = 1e-3
 RIVAL_LOG_ODDS = math.log(30)  # a second place less than this much worse makes a stroke ambiguous
@@ -187,55 +187,15 @@ def _drop_outlier(batch: Batch, model: Model, stroke: int, failed: Fix) -> bool:
 
 
 @kernel
-def _widest_gap_rad(members: np.ndarray) -> float:
-    for count in range(len(members)):
-        azimuth, place = math.atan2(members[count].east, members[count].north), count
-        while place > 0 and members[place - 1].sorted_value > azimuth:
-            members[place].sorted_value = members[place - 1].sorted_value
-            place -= 1
-        members[place].sorted_value = azimuth
-    widest, last = 0.0, members[len(members) - 1].sorted_value - 2.0 * math.pi
-    for member in members:
-        widest = member.sorted_value - last if member.sorted_value - last > widest else widest
-        last = member.sorted_value
-    return widest
-
-
-@kernel
-def _report(members: np.ndarray, model: Model, point: Vector, fitted: np.ndarray, solution: Record) -> None:
-    fix = fit(members, model, point, math.inf)
-    squares_m2 = 0.0
-    for member in members:
-        row = fitted[member.pulse]
-        row.range_m, row.east, row.north = member.range_m, member.east, member.north
-        row.residual_m, row.precision = member.residual_m, member.precision
-        squares_m2 += member.residual_m * member.residual_m
-    ee, en, nn = fix.information
-    widen = (1.0 + 3.0 * model.tail) / (1.0 + model.tail) / (ee * nn - en * en)  # Student's t tells less
-    put_point(solution, point)
-    solution.east_m2 += nn * widen
-    solution.cross_m2 -= en * widen
-    solution.north_m2 += ee * widen
-    solution.rms_m = math.sqrt(squares_m2 / len(members))
-    solution.chi_square = fix.chi_square / (len(members) - 3) if len(members) > 3 else 0.0
-    solution.gap_rad = _widest_gap_rad(members)
-    solution.stations = len(members)
-
-
-@kernel
 def _report_given(
     members: np.ndarray, model: Model, minimum: Fix, fitted: np.ndarray, solution: Record
 ) -> None:
     """Report another method's place, with an ellipse widened by its distance from the minimum of G."""
     point = point_of(solution)
     east, north = heading(point, east_and_north(model.earth, point), minimum.point)
-    off_m2 = distance_m(model.earth, point, minimum.point) ** 2
-    solution.east_m2, solution.cross_m2, solution.north_m2 = (
-        east * east * off_m2,
-        east * north * off_m2,
-        north * north * off_m2,
-    )
-    _report(members, model, point, fitted, solution)
+    off_m = distance_m(model.earth, point, minimum.point)
+    add_covariance(solution, outer(east * off_m, north * off_m))
+    report(members, model, point, True, fitted, solution)
     if not solution.chi_square < MAX_GIVEN_CHI_SQUARE:
         solution.outcome = Outcome.IMPOSSIBLE_TIMES.value
     elif distance_m(model.earth, point, model.area_centre) > model.area_radius_m:
@@ -266,6 +226,6 @@ def solve_batch(batch: Batch, model: Model, goal: Goal) -> None:
         if goal == Goal.GIVEN_PLACE:
             _report_given(members, model, verdict.fix, batch.fitted, solution)
         else:
-            _report(members, model, verdict.fix.point, batch.fitted, solution)
+            report(members, model, verdict.fix.point, goal != Goal.REFINED, batch.fitted, solution)
             emitted_ns = math.floor(verdict.fix.emitted_m / model.m_per_ns + 0.5)
             solution.time_ns = batch.pulses[batch.offsets[stroke]].time_ns + emitted_ns

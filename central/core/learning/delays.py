@@ -103,7 +103,7 @@ def _solve(
 
 
 def _path_share(data: Residuals, residual_m: Floats) -> float:
-    """The share of the residuals' variance that strokes along one path have in common; 0 if not significant."""
+    """The share of the residuals' variance that one path's strokes have in common; 0 if not significant."""
     z = residual_m * np.sqrt(data.weight)
     z /= np.sqrt(np.mean(z * z)) + 1e-30
     count, total, squares = (np.bincount(data.path, values) for values in (None, z, z * z))
@@ -115,7 +115,7 @@ def _path_share(data: Residuals, residual_m: Floats) -> float:
 
 
 def correction(data: Residuals, current: Floats, earlier: Floats) -> Correction | None:
-    """`current` gave these residuals; `earlier` was known before these strokes. None: they show only noise."""
+    """`current` gave these residuals, and `earlier` was known before them. None: they show only noise."""
     range_m = _unabsorbed(data, data.range_m)
     if not _is_significant(data, range_m):
         return None
