@@ -58,6 +58,7 @@ def command(
     from central.core.spans import start_ns as start_of
     from central.files.stations import read_stations
     from central.reprocess.job import Job, Recipe, side_file
+    from central.reprocess.replacing import put_in_place
     from central.reprocess.workers import on_cluster, on_this_machine
     from central.store import spans
     from central.store.database import exclusive
@@ -92,13 +93,11 @@ def command(
             _collect(job, on_cluster(job.unsolved, job.task, scheduler))
         else:
             _collect(job, on_this_machine(job.unsolved, job.task, workers or os.cpu_count() or 1))
-        changes = job.put_in_place()
+        changes = put_in_place(store, job)
 
-    click.echo(
-        f"Solved {format_time(start_of(job.spans.start))} to {format_time(start_of(job.spans.stop))} again: "
-        + ", ".join(f"{changes[f'strokes_{how}']:,} {how}" for how in ("added", "revised", "retracted"))
-        + "."
-    )
+    start, end = (format_time(start_of(span))[:22] for span in (job.spans.start, job.spans.stop))
+    counts = ", ".join(f"{changes[f'strokes_{how}']:,} {how}" for how in ("added", "revised", "retracted"))
+    click.echo(f"Solved {start}Z to {end}Z again. Strokes: {counts}.")
     if changes["spans_left"]:
         click.echo(f"{changes['spans_left']:,} seconds got more pulses meanwhile, and are left to `serve`.")
 

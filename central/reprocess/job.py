@@ -1,10 +1,9 @@
-"""One run of `reprocess`: its slices, kept in a side file as they are solved, and put in place at once."""
+"""One run of `reprocess`: its slices, kept in a side file as they are solved."""
 
 import hashlib
 import logging
 import pickle
 import sqlite3
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import pairwise
@@ -18,14 +17,12 @@ from central.core.model import ARRIVAL, STROKE, Located, Settings, Stations
 from central.core.spans import window_ns
 from central.reprocess.workers import RELEASE, Task
 from central.store import calibrations, spans
-from central.store.strokes import replace_spans
 from central.store.writer import Writer
 from common.errors import InputError
 
 log = logging.getLogger(__name__)
 
 SLICE_PULSES = 300_000  # 7 MB to send
-LOCK_WAIT_MS = 60_000
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS slices (
@@ -47,9 +44,17 @@ class Recipe(NamedTuple):
         return hashlib.sha256(facts).hexdigest()
 
 
+class Slice(NamedTuple):
+    """One that is solved."""
+
+    key: int
+    spans: range
+    last_pulse_row: int
+
+
 class Job:
     def __init__(self, store: Writer, side: sqlite3.Connection, recipe: Recipe, period: range, slice_s: int):
-        self._store, self._side, self._recipe = store, side, recipe
+        self._store, self._side, self.recipe = store, side, recipe
         self._digest = recipe.digest(store)
         self._out: dict[range, tuple[int, bytes]] = {}  # what each slice at a worker is being solved from
         self.spans = spans.solvable(store, period)
@@ -69,7 +74,7 @@ class Job:
 
     def _cut(self, first_span: int, end_span: int, slice_s: int) -> None:
         """Into slices that follow each other without a gap, each under one calibration."""
-        if history := self._recipe.history:
+        if history := self.recipe.history:
             changes = [entry.from_span for entry in history if first_span < entry.from_span < end_span]
         else:
             changes = calibrations.changes(self._store.db, first_span, end_span)
@@ -84,7 +89,7 @@ class Job:
 
     def task(self, piece: range) -> Task:
         """A slice takes the pulses of its whole window, so it overlaps its neighbours."""
-        store, (stations, settings, history) = self._store, self._recipe
+        store, (stations, settings, history) = self._store, self.recipe
         with store.snapshot():
             (last_row,) = store.db.execute("SELECT max(id) FROM pulses").fetchone()
             pulses = store.pulses(*window_ns(piece.start, piece.stop), stations.names)
@@ -100,37 +105,19 @@ class Job:
                 (piece.start, piece.stop, self._digest, *self._out.pop(piece), *found),
             )
 
-    def put_in_place(self) -> Counter[str]:
-        """Replace the strokes, and the calibration that they rest on, in one transaction."""
-        store, changes, left = self._store, Counter[str](), 0
-        store.db.execute(f"PRAGMA busy_timeout = {LOCK_WAIT_MS}")
-        with store.transaction():
-            whole = range(max(self.spans.start, spans.first_solvable(store)), self.spans.stop)
-            if (
-                whole and self._recipe.history
-            ):  # in one piece, or the history would get an entry for each slice
-                calibrations.splice(store.db, self._recipe.history, whole.start, whole.stop)
-            for piece, last_row, calibration, located in self._solved_from(whole.start):
-                calibrations.splice(store.db, [calibration], piece.start, piece.stop)
-                outdated = spans.hand_to_solver(store, piece, last_row)
-                left += len(outdated)
-                for before, end in pairwise([piece.start - 1, *outdated, piece.stop]):
-                    if before + 1 < end:
-                        part, names = _part(located, before + 1, end), self._recipe.stations.names
-                        changes += replace_spans(store, before + 1, end, part, names, end in whole)
-            store.count({("", name): count for name, count in changes.items()})
-        return changes + Counter(spans_left=left)
+    def solved_from(self, first_span: int) -> list[Slice]:
+        query = "SELECT first_span, end_span, last_pulse_row FROM slices WHERE end_span > ? ORDER BY 1"
+        rows = self._side.execute(query, (first_span,))
+        return [Slice(first, range(max(first, first_span), end), row) for first, end, row in rows]
 
-    def _solved_from(self, first_span: int) -> Iterator[tuple[range, int, Calibration, Located]]:
-        query = "SELECT * FROM slices WHERE end_span > ? ORDER BY first_span"
-        for first, end, _, last_row, json, strokes, arrivals in self._side.execute(query, (first_span,)):
-            located = Located(np.frombuffer(strokes, STROKE), np.frombuffer(arrivals, ARRIVAL))
-            yield range(max(first, first_span), end), last_row, calibrations.decode(json), located
+    def calibration(self, solved: Slice) -> Calibration:
+        query = "SELECT calibration FROM slices WHERE first_span = ?"
+        return calibrations.decode(self._side.execute(query, (solved.key,)).fetchone()[0])
 
-
-def _part(located: Located, first_span: int, end_span: int) -> Located:
-    inside = (located.strokes["span"] >= first_span) & (located.strokes["span"] < end_span)
-    return Located(located.strokes[inside], located.arrivals[np.repeat(inside, located.strokes["stations"])])
+    def located(self, solved: Slice) -> Located:
+        query = "SELECT strokes, arrivals FROM slices WHERE first_span = ?"
+        strokes, arrivals = self._side.execute(query, (solved.key,)).fetchone()
+        return Located(np.frombuffer(strokes, STROKE), np.frombuffer(arrivals, ARRIVAL))
 
 
 @contextmanager

@@ -51,6 +51,13 @@ def solvable(store: Reader, period: range) -> range:
     return range(0) if first is None else range(max(first_span, first), min(period.stop, last + 2))
 
 
+def pulse_rows_since(store: Reader, period: range, row: int) -> dict[int, int]:
+    """For each span of a period that has got pulses after that row of the table, its latest row."""
+    query = "SELECT second, max(id) FROM pulses WHERE id > ? AND +second BETWEEN ? AND ? GROUP BY +second"
+    seconds = store.db.execute(f"{query} ORDER BY 2", (row, period.start - 1, period.stop - 1))
+    return {span: latest for second, latest in seconds for span in (second, second + 1) if span in period}
+
+
 def _around(seconds: Iterable[tuple[int]]) -> set[int]:
     """The spans that may depend on the pulses of these seconds, as rows of a query."""
     return {span for (second,) in seconds for span in (second, second + 1)}
@@ -75,18 +82,11 @@ def calibrate_from(store: Writer, history: Sequence[Calibration], first_span: in
         store.reopen(span for span in spans if first_span <= span < end_span)
 
 
-def hand_to_solver(store: Writer, piece: range, last_pulse_row: int) -> list[int]:
-    """Reopen and return the spans that have got pulses since that row.
-
-    Spans that wait anyway are touched too: the live solver may have one in hand, under an old calibration.
-    """
-    query = "SELECT DISTINCT second FROM pulses WHERE second >= ? AND second < ? AND +id > ?"
-    seconds = store.db.execute(query, (piece.start - 1, piece.stop, last_pulse_row))
-    outdated = sorted(span for span in _around(seconds) if span in piece)
+def hand_to_solver(store: Writer, period: range, outdated: Iterable[int]) -> None:
+    """Spans that wait anyway are touched too: the solver may have one in hand, under an old calibration."""
     query = "UPDATE waiting_spans SET touches = touches + 1 WHERE span >= ? AND span < ?"
-    store.db.execute(query, (piece.start, piece.stop))
+    store.db.execute(query, (period.start, period.stop))
     store.reopen(outdated)
-    return outdated
 
 
 def note_skipped(store: Writer, first_span: int, end_span: int, names: Sequence[str]) -> None:

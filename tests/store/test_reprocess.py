@@ -14,12 +14,13 @@ from central.cli import main
 from central.core.calibration import Calibration, StationCalibration
 from central.core.locator import Locator
 from central.core.spans import start_ns
-from central.reprocess import job, workers
+from central.reprocess import job, replacing, workers
+from central.store import rehearsal
 from central.store.config import StoreConfig
 from central.store.retention import prune
 from central.store.rows import SECOND_NS
 from common.timestamps import format_time
-from tests.store.rig import START_NS, START_S, Central, batches, solutions, wait_for, weather
+from tests.store.rig import START_NS, START_S, Central, batches, second_of, solutions, wait_for, weather
 
 SKY = weather(seconds=14, strokes_per_s=100)
 NAMES = SKY.network.names
@@ -135,16 +136,90 @@ def test_slices_of_another_calibration_are_not_reused(complete, monkeypatch):
     assert solutions(complete.store.strokes()) == solutions(complete.offline([calibration(delay_ns=100)]))
 
 
-def test_a_failure_while_replacing_leaves_every_old_stroke(complete, monkeypatch):
-    before, replace = complete.store.strokes(), job.replace_spans
+@pytest.mark.parametrize("rehearsals", [0, 1])
+def test_a_failure_while_replacing_leaves_every_old_stroke(complete, monkeypatch, rehearsals):
+    monkeypatch.setattr(replacing, "REHEARSALS", rehearsals)
+    before, replace = complete.store.strokes(), replacing.replace_spans
 
-    def replace_until_interrupted(store, first_span, *rest):
+    def replace_until_interrupted(store, first_span, *rest, **options):
         assert solutions(complete.store.strokes()) == solutions(before)  # as a reader sees it meanwhile
-        return replace(store, first_span, *rest) if first_span < START_S + 8 else interrupt()
+        return replace(store, first_span, *rest, **options) if first_span < START_S + 8 else interrupt()
 
-    monkeypatch.setattr(job, "replace_spans", replace_until_interrupted)
+    monkeypatch.setattr(replacing, "replace_spans", replace_until_interrupted)
     assert "Aborted" in reprocess(complete, "--workers", 1).output
     assert solutions(complete.store.strokes()) == solutions(before)
+
+
+def while_comparing(monkeypatch, happening):
+    """Make something happen once, when the first slice has been compared with the old strokes."""
+    replace, pending = replacing.replace_spans, [happening]
+
+    def replace_and_see(*arguments, **options):
+        changes = replace(*arguments, **options)
+        while pending:
+            pending.pop()()
+        return changes
+
+    monkeypatch.setattr(replacing, "replace_spans", replace_and_see)
+
+
+def flashes_of(strokes):
+    time_of = dict(strokes[["id", "time_ns"]].tolist())
+    return [
+        (time_of[flash], multiplicity) for flash, multiplicity in strokes[["flash", "multiplicity"]].tolist()
+    ]
+
+
+def test_serve_stores_strokes_while_the_old_ones_are_compared_and_no_number_is_used_twice(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(rehearsal, "MARGIN_SPANS", 3)
+    monkeypatch.setattr(rehearsal, "_EDGE_SPANS", 0)
+    central = Central(tmp_path, SKY)
+    write_calibration(tmp_path / "new.json", [Calibration()])
+    central.receive([batch for batch in BATCHES if second_of(batch) < 6])
+    central.list_stations(without=NAMES[:4])
+    before = central.solve()
+    central.list_stations()
+    central.store.db.execute("UPDATE stations SET skipped_from_span = NULL")  # leave those to `reprocess`
+
+    def storm_goes_on():
+        central.receive([batch for batch in BATCHES if second_of(batch) > 10])
+        central.solve()
+
+    while_comparing(monkeypatch, storm_goes_on)
+    output = reprocess(central, "--workers", 1).output
+    assert "compared again" not in output
+
+    after = central.store.strokes()
+    early, late = after[after["span"] < START_S + 8], after[after["span"] > START_S + 8]
+    assert early["id"].max() > late["id"].max() > late["id"].min() > before["id"].max()
+    assert late["change"].max() < early["change"].max() == central.store.last_change()
+    assert all(len(central.store.arrivals(row["id"])) == row["stations"] for row in after)
+    fresh = Central(tmp_path / "fresh", SKY)
+    fresh.receive([batch for batch in BATCHES if not 6 <= second_of(batch) <= 10])
+    assert solutions(after) == solutions(fresh.solve())
+    assert flashes_of(after) == flashes_of(fresh.store.strokes())
+    assert not list(central.config.state_dir.glob("rehearsal*"))
+
+
+@pytest.mark.parametrize("margin_spans", [2, 30])  # so that part of the period is rehearsed again, or none
+def test_strokes_that_serve_revises_while_they_are_compared_are_not_undone(
+    central, monkeypatch, margin_spans
+):
+    monkeypatch.setattr(rehearsal, "MARGIN_SPANS", margin_spans)
+    monkeypatch.setattr(replacing, "MARGIN_SPANS", margin_spans)
+    monkeypatch.setattr(rehearsal, "_EDGE_SPANS", 0)
+
+    def station_returns():
+        central.receive([batch for batch in BATCHES if second_of(batch) == 10])
+        central.solve()
+
+    while_comparing(monkeypatch, station_returns)
+    assert "compared again" in reprocess(central, "--workers", 1).output
+    assert central.store.strokes()["stations"].max() == len(NAMES)
+    central.receive(BATCHES)
+    assert solutions(central.solve()) == solutions(central.offline(NEW))
 
 
 def test_pulses_that_the_live_solver_takes_up_meanwhile_are_not_undone(central, monkeypatch):
