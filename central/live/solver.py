@@ -15,9 +15,11 @@ import numpy as np
 
 from central.calibration_file import read_calibration
 from central.config import CentralConfig
+from central.core.calibration import Calibration
 from central.core.locator import Locator, warm_up
-from central.core.model import Stations
+from central.core.model import Located
 from central.core.spans import window_ns
+from central.live.attempts import Attempts
 from central.live.learner import Learner
 from central.live.network import StationsFile
 from central.live.pace import Pace
@@ -37,6 +39,7 @@ RUN_SPANS = 60
 PIECE_PULSES = 20_000
 THREADS = min(os.cpu_count() or 1, 8)  # beyond that, the one thread that stores strokes is the limit
 KEPT_LOCATORS = 3
+MOST_DEATHS = 3  # of the process, on one span. The first may be a stop, or the fault of another span.
 IDLE_S = 0.03
 BEAT_S = 1.0
 
@@ -53,7 +56,8 @@ class Solver:
         self._next_span = 0  # the first that the network has not reached
         self._solved_end = 0  # each earlier span since the start has been solved at least once
         self._failing = False
-        self._suspect_until = 0  # spans before this one are solved singly, to find one that failed
+        self._attempts = Attempts(config.state_dir / "solving.json")
+        self._suspects = set(self._attempts.unfinished)  # solved singly, to find the one that fails
         self._beat_s = -math.inf
         self.learner = None
         if config.locate.calibration:
@@ -80,7 +84,7 @@ class Solver:
             self._do_chores()
         run = self._ready_run() if len(stations) >= spans.FEWEST_STATIONS else {}
         if run:
-            self._solve(run, stations)
+            self._solve(run)
         return bool(run)
 
     def _do_chores(self) -> None:
@@ -112,46 +116,57 @@ class Solver:
             or spans.waiting_run(self._store, end_span, LAST_SECOND + 1, RUN_SPANS, QUIET_NS)
         )
 
-    def _solve(self, run: dict[int, int], stations: Stations) -> None:
+    def _solve(self, run: dict[int, int]) -> None:
         store, first_span = self._store, min(run)
+        if self._attempts.unfinished[first_span] >= MOST_DEATHS:
+            log.error(
+                "the solver keeps dying on span %d, and leaves it; `reprocess` can try again", first_span
+            )
+            self._give_up(first_span, run, "spans_failed")
+            return
         with store.snapshot():
             expired = first_span < spans.first_solvable(store)
             calibration_id, calibration_end = calibrations.entry_at(store.db, first_span)
             pieces = self._pieces(first_span, min(max(run) + 1, calibration_end))
-            work = [(store.pulses(*window_ns(*piece), stations.names), *piece) for piece in pieces]
+            work = [(store.pulses(*window_ns(*piece), self._stations.names), *piece) for piece in pieces]
             calibration = store.calibration(first_span)
         if expired:
             self._give_up(first_span, run, "spans_expired")
             return
-        locator = self._locators.pop(calibration_id, None) or Locator(stations, self._settings, calibration)
-        self._locators = dict([*self._locators.items(), (calibration_id, locator)][-KEPT_LOCATORS:])
-        end_span = pieces[-1][1]
+        locator, in_hand = self._locator(calibration_id, calibration), range(first_span, pieces[-1][1])
         try:
-            others = [self._threads.submit(locator.locate, *arguments) for arguments in work[1:]]
-            results = [locator.locate(*work[0]), *(other.result() for other in others)]
+            with self._attempts.at(in_hand):
+                others = [self._threads.submit(locator.locate, *arguments) for arguments in work[1:]]
+                results = [locator.locate(*work[0]), *(other.result() for other in others)]
         except Exception:  # one bad second must not stop the network for good
-            if end_span > first_span + 1:
-                self._suspect_until = end_span
-            else:
+            self._suspects.update(in_hand)
+            if len(in_hand) == 1:
                 log.exception("span %d could not be solved; `reprocess` can try it again", first_span)
                 self._give_up(first_span, run, "spans_failed")
-                self._failing = True
             return
         with store.transaction():
             for (pulses, first, end), located in zip(work, results, strict=True):
-                changes = replace_spans(store, first, end, located, stations.names)
-                changes["spans_solved"] = end - first
-                store.count({("", name): count for name, count in changes.items()})
-                heard = np.count_nonzero(np.bincount(pulses["station"]))
-                spans.close(store, {span: run[span] for span in range(first, end)}, int(heard))
+                self._keep({span: run[span] for span in range(first, end)}, pulses, located)
+        self._suspects.difference_update(in_hand)
         self._failing = False
+
+    def _locator(self, calibration_id: int, calibration: Calibration) -> Locator:
+        locator = self._locators.pop(calibration_id, None)
+        locator = locator or Locator(self._stations, self._settings, calibration)
+        self._locators = dict([*self._locators.items(), (calibration_id, locator)][-KEPT_LOCATORS:])
+        return locator
+
+    def _keep(self, run: dict[int, int], pulses: np.ndarray, located: Located) -> None:
+        changes = replace_spans(self._store, min(run), max(run) + 1, located, self._stations.names)
+        changes["spans_solved"] = len(run)
+        self._store.count({("", name): count for name, count in changes.items()})
+        spans.close(self._store, run, stations_heard=int(np.count_nonzero(np.bincount(pulses["station"]))))
 
     def _pieces(self, first_span: int, end_span: int) -> list[tuple[int, int]]:
         """As much of a run as one turn affords: a piece for each thread, if there is that much."""
-        if first_span < self._suspect_until:
+        if not self._suspects.isdisjoint(range(first_span, end_span)):
             return [(first_span, first_span + 1)]
-        self._suspect_until = count = 0
-        borders = [first_span]
+        borders, count = [first_span], 0
         for second, pulses in self._store.pulses_by_second(first_span, end_span - 1):
             count += pulses
             if count >= PIECE_PULSES:
@@ -165,6 +180,9 @@ class Solver:
         with self._store.transaction():
             spans.close(self._store, {span: run[span]}, stations_heard=0)
             self._store.count({("", counter): 1})
+        self._attempts.forget([span])
+        self._suspects.discard(span)
+        self._failing |= counter == "spans_failed"
 
 
 def run(config: CentralConfig, beat: Callable[[], None]) -> None:

@@ -1,5 +1,8 @@
 """The live solver, stepped by hand."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -11,7 +14,18 @@ from central.store import spans
 from central.store.rows import SECOND_NS
 from central.store.writer import Batch, Heard
 from firmware_sim.weather.scenario import Fault
-from tests.store.rig import START_NS, START_S, Central, batches, run, second_of, solutions, wait_for, weather
+from tests.store.rig import (
+    DEADLINE_S,
+    START_NS,
+    START_S,
+    Central,
+    batches,
+    run,
+    second_of,
+    solutions,
+    wait_for,
+    weather,
+)
 
 SKY = weather(seconds=12)
 NAMES = SKY.network.names
@@ -160,6 +174,33 @@ def test_a_span_that_cannot_be_solved_is_counted_and_costs_no_other(central, mon
 
     monkeypatch.setattr(Locator, "locate", locate_but_one)
     central.receive(BATCHES)
+    assert solutions(central.solve()) == solutions(expected[expected["span"] != START_S + 3])
+    assert central.store.counters()["", "spans_failed"] == 1
+
+
+def test_a_span_that_kills_the_process_is_left_after_three_deaths_and_costs_no_other(central):
+    script = f"""
+import os, sys
+from pathlib import Path
+from central.config import load
+from central.live.solver import Locator, Solver, Writer
+locate = Locator.locate
+Locator.locate = lambda *work: os._exit(9) if {START_S + 3} in range(*work[2:]) else locate(*work)
+config = load(Path(sys.argv[1]))
+while not (pid := os.fork()) or os.waitpid(pid, 0)[1]:  # as `serve` starts it again, but at once
+    if not pid:
+        solver = Solver(config, Writer(config.store_path))
+        while solver.step():
+            pass
+        os._exit(0)
+    print("died", flush=True)
+"""
+    central.receive(BATCHES)
+    command = [sys.executable, "-c", script, central.config_path]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE_S)
+    assert result.stdout.split() == ["died"] * 3
+    assert "keeps dying" in result.stderr
+    expected = central.offline()
     assert solutions(central.solve()) == solutions(expected[expected["span"] != START_S + 3])
     assert central.store.counters()["", "spans_failed"] == 1
 
