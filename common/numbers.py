@@ -57,10 +57,14 @@ def parse_latitude(text: str) -> float:
 
 def parse_longitude(text: str) -> float:
     degrees = _parse_degrees(text, "e", "w")
-    if abs(degrees) > 180:
-        hint = f"; for that far east, write {degrees - 360:.10g}" if 0 < degrees <= 360 else ""
-        raise ValueError(f"is impossible: a longitude lies from -180 to 180 degrees{hint}")
-    return degrees
+    if not -180 <= degrees <= 360:
+        raise ValueError("is impossible: a longitude lies from -180 to 180 degrees, or from 0 to 360")
+    return signed_longitude(degrees)
+
+
+def signed_longitude(degrees: float) -> float:
+    """From -180 to 180. The rounding makes 290.1 the very same number as -69.9."""
+    return round(degrees - 360, 12) if degrees > 180 else degrees
 
 
 def _parse_degrees(text: str, positive: str, negative: str) -> float:

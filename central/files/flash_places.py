@@ -11,7 +11,7 @@ from central.files import columns
 from central.files.cells import Cells, Untidy
 from central.files.sorting import TimeSorter
 from common.blocks import Block, Progress, open_sources
-from common.numbers import parse_latitude, parse_longitude
+from common.numbers import parse_latitude, parse_longitude, signed_longitude
 from common.tables import Table
 
 PLACE = np.dtype(
@@ -53,7 +53,9 @@ def _parse_at_once(table: Table, block: Block) -> np.ndarray:
     strokes = np.zeros(cells.count, PLACE)
     strokes["time_ns"] = cells.times_ns(columns.time_column(table))
     strokes["latitude_deg"] = cells.numbers("latitude", -90, 90)
-    strokes["longitude_deg"] = cells.numbers("longitude", -180, 180)
+    strokes["longitude_deg"] = longitude_deg = cells.numbers("longitude", -180, 360)
+    far_east = longitude_deg > 180
+    strokes["longitude_deg"][far_east] = list(map(signed_longitude, longitude_deg[far_east].tolist()))
     ambiguous = np.nan_to_num(cells.numbers("ambiguous", 0, 1))
     if np.isnan(strokes["latitude_deg"] + strokes["longitude_deg"]).any() or (ambiguous % 1).any():
         raise Untidy

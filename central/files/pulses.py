@@ -9,16 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from central.core.model import NETWORK_PULSE, Ints, Stations
+from central.core.model import NETWORK_PULSE, Stations
 from central.files import columns
 from central.files.cells import Cells, Untidy
 from central.files.roster import Roster
+from central.files.rounding import Rounding
 from central.files.sorting import TimeSorter
 from common.blocks import Block, Progress, open_sources
-from common.errors import InputError
 from common.tables import Table
 from common.text import decode, printable
-from common.timestamps import ROUNDING_ADVICE
 
 MOST_UNLISTED_NAMES = 1_000
 OTHER_NAMES = "(others)"
@@ -69,7 +68,7 @@ class _Parser:
         self._name = lru_cache(1 << 15)(lambda cell: decode(cell).strip())
 
     def read(self, table: Table) -> Iterator[np.ndarray]:
-        rounding = _Rounding()
+        rounding = Rounding()
         for block in table.blocks:
             try:
                 pulses, names = self._parse_at_once(table, block)
@@ -77,9 +76,9 @@ class _Parser:
                 pulses, names = _parse_rows(table, block)
             self.rows += len(pulses)
             pulses = self._listed(pulses, names)
-            rounding.add(block, pulses["time_ns"])
+            rounding.add(pulses["time_ns"])
             yield pulses
-        rounding.check(table, self._timing_error_ns)
+        rounding.check(table.name, self._timing_error_ns)
 
     def _parse_at_once(self, table: Table, block: Block) -> tuple[np.ndarray, list[str]]:
         cells = Cells(table, block.data)
@@ -115,33 +114,3 @@ def _parse_rows(table: Table, block: Block) -> tuple[np.ndarray, list[str]]:
         error_ns, amplitude = (table.number(row, column, *limits) for column, limits in _RANGES.items())
         pulses.append((time_ns, error_ns, amplitude, names.setdefault(row.cells["station"], len(names))))
     return np.array(pulses, NETWORK_PULSE), list(names)
-
-
-class _Rounding:
-    """Notices a file whose times have all lost their last digits, which would move strokes by kilometres.
-
-    A spreadsheet keeps 15 digits, so 10 µs, of a number, and a millisecond or less of a date.
-    """
-
-    def __init__(self) -> None:
-        self._step_ns = 10**9
-        self._count = 0
-        self._example = ""
-
-    def add(self, block: Block, times_ns: Ints) -> None:
-        if self._step_ns >= 10_000 and len(times_ns):
-            self._step_ns = int(np.gcd.reduce(times_ns, initial=self._step_ns))
-            self._count += len(times_ns)
-            self._example = self._example or f"line {block.first_line} and on"
-
-    def check(self, table: Table, timing_error_ns: float) -> None:
-        """Stations that are all declared coarse enough may well have such round times."""
-        step_ns = 10 ** (len(str(self._step_ns)) - len(str(self._step_ns).rstrip("0")))
-        if step_ns <= 4 * timing_error_ns:
-            return
-        # A few very round times are more likely typed than rounded.
-        if step_ns >= 10_000 and self._count >= (4 if step_ns == 10_000 else 12):
-            raise InputError(
-                f"{table.name}, {self._example}: every time is rounded to {step_ns // 1000:,} µs "
-                f"({step_ns * 3 // 10_000:,} km of travel), probably by a spreadsheet; {ROUNDING_ADVICE}"
-            )

@@ -169,8 +169,11 @@ def test_a_bad_stations_file_gets_its_line_and_cause(save, content, message):
     assert message in str(refusal.value)
 
 
+NOON_NS = 1782907200 * 10**9
+
+
 def rounded_to(step_ns, rows):
-    times_ns = (1782907200123456789 + 1_234_567 * row for row in range(rows))
+    times_ns = (1782907200123456789 + 1_234_567 * row**2 for row in range(rows))
     return "station,time_ns\n" + "".join(f"Taraz,{time // step_ns * step_ns}\n" for time in times_ns)
 
 
@@ -212,6 +215,22 @@ def test_round_times_pass_where_they_can_be_true(save):
     assert len(pulses_in(save(rounded_to(1_000, 50)))) == 50
     coarse = Stations.at(["Taraz"], 0, 0, timing_error_ns=3_000)
     assert len(pulses_in(save(rounded_to(10_000, 50)), stations=coarse)) == 50
+
+
+@pytest.mark.parametrize(
+    "times_ns",
+    [
+        [NOON_NS + 10_000 * row for row in range(100)],
+        [NOON_NS + 10**9 * (row // 2) for row in range(100)],
+        [NOON_NS + microseconds * 1000 for microseconds in (0, 120, 350, 470, 910)],
+        [NOON_NS + milliseconds * 10**6 for milliseconds in (0, 1, 3, 7, 15, 40, 41, 100)],
+        [10_000 * row**2 for row in range(100)],
+    ],
+)
+def test_round_times_that_were_made_up_get_only_a_warning(save, caplog, times_ns):
+    rows = "".join(f"Taraz,{time_ns},{index}\n" for index, time_ns in enumerate(times_ns))
+    assert pulses_in(save("station,time_ns,amplitude\n" + rows))["time_ns"].tolist() == times_ns
+    assert "every time is rounded" in caplog.text
 
 
 def test_an_iso_time_stands_in_for_nanoseconds_that_a_spreadsheet_rounded(save):

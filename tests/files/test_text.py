@@ -93,6 +93,11 @@ def test_every_spelling_of_nanoseconds_is_exact(text):
     assert parse_time_ns(text) == NOON_NS
 
 
+def test_a_longitude_counted_eastwards_to_360_is_the_same_number_as_the_signed_one():
+    eastwards = ["290.1", "359,9999999", "200°30'E", "360", "180"]
+    assert list(map(parse_longitude, eastwards)) == [-69.9, -1e-7, -159.5, 0, 180]
+
+
 def test_a_leap_second_shares_its_unix_time_with_the_next():
     assert parse_time("2016-12-31T23:59:60.5Z") == parse_time("2017-01-01T00:00:00.5Z")
 
@@ -115,7 +120,8 @@ def test_a_leap_second_shares_its_unix_time_with_the_next():
         (parse_latitude, "43.2 E", "not a number of degrees"),
         (parse_latitude, "-43.2 N", "not a number of degrees"),
         (parse_latitude, "43°75'", "not a number of degrees"),
-        (parse_longitude, "190", "write -170"),
+        (parse_longitude, "361", "or from 0 to 360"),
+        (parse_longitude, "190 W", "impossible"),
         (parse_number, "1,234", "ambiguous"),
         (parse_number, "1e999", "not a number"),
         (parse_number, "1_000", "not a number"),
