@@ -57,7 +57,7 @@ class Page:
     async def places(self, request: Request) -> Json:
         sites = [
             {"name": site.name, "latitude": site.latitude_deg, "longitude": site.longitude_deg}
-            | {"radius_km": site.radius_km, "state": site.state}
+            | {"radius_km": site.radius_km, "state": site.state, "warning": site.warning}
             | {"reason": "" if self.api.blur_km else site.reason}  # it may hold a distance
             for site in self.sites()
         ]

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from common.timestamps import format_time
-from tests.web.stage import DEADLINE_S, MINUTE_NS, SECOND_NS, chromium, chromium_path, site, until
+from tests.web.stage import DEADLINE_S, MINUTE_NS, SECOND_NS, Stage, chromium, chromium_path, site, until
 
 pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH")
 expect.set_options(timeout=DEADLINE_S * 1000)
@@ -128,6 +128,30 @@ def test_a_click_shows_a_stroke_s_time_ellipse_and_residuals(stage, visit):
     until(lambda: inside(63, 390) and inside(243, 390) and not inside(153, 200) and not inside(243, 480))
     stage.retract(time_ns)
     expect(details).to_contain_text("this was no stroke")
+
+
+def test_no_station_starts_out_hidden_under_the_summary(tmp_path, visit):
+    corners = {"North-west": (48, 66), "North-east": (48, 84), "South-west": (42, 66), "South-east": (42, 84)}
+    with Stage(tmp_path, corners).running() as stage:
+        page = visit(stage, view=None)
+        shows(page, "Live")
+        expect(page.locator("#working")).to_have_text("4 of 4 working")
+        page.click("#home")
+        page.dispatch_event("#map", "pointerdown")  # so that the address tells the view
+        view = until(lambda: re.search(r"view=([^&]*)", page.evaluate("location.hash")))[1]
+        x, y = point(48, 66, [float(number) for number in view.split(",")])
+        assert page.evaluate("([x, y]) => !!document.elementFromPoint(x, y).closest('#map')", [x, y])
+
+
+def test_a_warning_shows_through_an_outage_and_a_tap_on_its_site_gives_the_reason(stage, visit):
+    unwatched = site("Pool", "unknown", reason="No station has been heard.")
+    stage.sites = [site("Park", "unknown"), msgspec.structs.replace(unwatched, warning=True)]
+    page = visit(stage, viewport={"width": 390, "height": 800}, has_touch=True)
+    expect(page.locator("#sites")).to_have_text("PoolWarning standsParkUnknown")
+    page.locator("#sites li").first.tap()
+    expect(page.locator("#details")).to_contain_text("Warning stands. No station has been heard.")
+    stage.sites = [site("Pool", "clear")]
+    expect(page.locator("#details")).to_contain_text("All clear")
 
 
 def test_calm_a_blind_network_and_a_dead_feed_all_look_different(stage, visit):

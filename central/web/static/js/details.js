@@ -1,8 +1,9 @@
-// The card that describes the stroke or the station that was clicked.
+// The card that describes the stroke, station or site that was clicked.
 
 import { getJson } from "./feed.js";
 import * as format from "./format.js";
 import { course } from "./geo.js";
+import { siteVerdict } from "./panel.js";
 
 const { byId, element, known } = format;
 const POLARITIES = { "-1": "negative", 1: "positive" };
@@ -77,9 +78,18 @@ function describeStation(station, blurKm) {
   ];
 }
 
+function describeSite(site) {
+  const { tone, words } = siteVerdict(site);
+  return [
+    element("p", `diagnosis ${tone}`, `${words}. ${site.reason}`),
+    facts({ Radius: `${site.radius_km} km` }),
+    element("p", "note", "This is not a certified safety system. If you hear thunder, take shelter."),
+  ];
+}
+
 export class Details {
   strokeId = null;
-  #stationName = null;
+  #refresh = null; // shows the open station or site again
 
   /** Keeps `places.chosen` up to date, and calls `onChange` when the map should show it. */
   constructor(places, blurKm, onChange) {
@@ -89,13 +99,13 @@ export class Details {
   }
 
   close() {
-    this.strokeId = this.#stationName = this.places.chosen = null;
+    this.strokeId = this.#refresh = this.places.chosen = null;
     byId("details").hidden = true;
     this.onChange();
   }
 
   async openStroke(id) {
-    [this.strokeId, this.#stationName] = [id, null];
+    [this.strokeId, this.#refresh] = [id, null];
     const stroke = await getJson(`api/v1/strokes/${id}`).catch((error) => error);
     if (this.strokeId !== id) return;
     if (stroke instanceof Error) {
@@ -112,12 +122,19 @@ export class Details {
   openStation(name) {
     const station = this.places.stations.find((candidate) => candidate.name === name);
     if (!station) return this.close();
-    [this.strokeId, this.#stationName] = [null, name];
+    [this.strokeId, this.#refresh] = [null, () => this.openStation(name)];
     this.#fill(name, describeStation(station, this.blurKm), null);
   }
 
-  refreshStation() {
-    if (this.#stationName !== null) this.openStation(this.#stationName);
+  openSite(name) {
+    const site = this.places.sites.find((candidate) => candidate.name === name);
+    if (!site) return this.close();
+    [this.strokeId, this.#refresh] = [null, () => this.openSite(name)];
+    this.#fill(name, describeSite(site), null);
+  }
+
+  refresh() {
+    this.#refresh?.();
   }
 
   #fill(title, content, chosen) {

@@ -91,13 +91,14 @@ function showPlaces(news) {
   Object.assign(places, news);
   showStations(places);
   showSites(places);
-  details.refreshStation();
+  details.refresh();
   map.showPlaces();
 }
 
 /** An "all clear" that can no longer be checked must not stay on the screen. */
 function forgetStates() {
-  showPlaces({ stale: true, sites: places.sites.map((site) => ({ ...site, state: "unknown", reason: "" })) });
+  const sites = places.sites.map((site) => ({ ...site, state: "unknown", warning: false, reason: "" }));
+  showPlaces({ stale: true, sites });
 }
 
 async function loadPlaces() {
@@ -135,6 +136,7 @@ byId("home").addEventListener("click", () => {
 byId("stations").addEventListener("click", ({ target }) =>
   details.openStation(target.closest("tr")?.dataset.station),
 );
+byId("sites").addEventListener("click", ({ target }) => details.openSite(target.closest("li")?.dataset.site));
 byId("details").addEventListener("click", ({ target }) => {
   if (target.id !== "zoom-to") return;
   const { semi_major_m, semi_minor_m, ellipse_azimuth_deg } = places.chosen;

@@ -53,12 +53,21 @@ export function showStations({ stations, stale }) {
       : "warning";
 }
 
+/** A warning outlasts an outage, so it shows even while the state is unknown. */
+export function siteVerdict({ state, warning }) {
+  return warning && state === "unknown"
+    ? { tone: "near", words: "Warning stands" }
+    : { tone: state, words: SITE_WORDS[state] };
+}
+
 export function showSites({ sites }) {
-  const item = ({ name, state, reason }) =>
-    Object.assign(element("li", state, element("span", "", name), element("b", "", SITE_WORDS[state])), {
-      title: reason,
-    });
-  const nearFirst = [...sites].sort((a, b) => (b.state === "near") - (a.state === "near"));
+  const item = (site) => {
+    const { tone, words } = siteVerdict(site);
+    const row = element("li", tone, element("span", "", site.name), element("b", "", words));
+    row.dataset.site = site.name;
+    return Object.assign(row, { title: site.reason });
+  };
+  const nearFirst = [...sites].sort((a, b) => b.warning - a.warning);
   byId("sites").hidden = !sites.length;
   byId("sites").firstElementChild.replaceChildren(...nearFirst.map(item));
 }

@@ -79,12 +79,19 @@ export class StormMap {
       nearLongitude(bounds.getCenter().lng, this.leaflet.getCenter().lng) - bounds.getCenter().lng;
     const corners = [bounds.getSouthWest(), bounds.getNorthEast()].map(({ lat, lng }) => [lat, lng + shift]);
     const right = stacked || !(byId("network").open || this.places.chosen) ? 0 : box("side").width;
-    this.leaflet.fitBounds(L.latLngBounds(corners).pad(0.1), {
-      paddingTopLeft: [gap, gap + (stacked ? box("summary").bottom : 0)],
-      paddingBottomRight: [gap + right, gap + innerHeight - box(stacked ? "side" : "timeline").top],
-      maxZoom,
-      animate: false,
-    });
+    const summary = box("summary");
+    const fit = (left) =>
+      this.leaflet.fitBounds(L.latLngBounds(corners).pad(0.1), {
+        paddingTopLeft: [gap + left, gap + (stacked ? summary.bottom : 0)],
+        paddingBottomRight: [gap + right, gap + innerHeight - box(stacked ? "side" : "timeline").top],
+        maxZoom,
+        animate: false,
+      });
+    fit(0);
+    // On a wide screen the summary takes only a corner, so it gets room only if it hides something.
+    const view = new View(this.leaflet);
+    const hidden = ([x, y]) => x < summary.right + gap / 2 && y < summary.bottom + gap / 2;
+    if (!stacked && places.some((place) => hidden(view.point(place)))) fit(summary.right);
   }
 
   /** Frames the stations and the bulk of the strokes; a few far ones do not widen the view. */
