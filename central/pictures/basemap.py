@@ -69,24 +69,18 @@ class Basemap:
         x_km, y_km = np.meshgrid(x_km, y_km)
         return self._project(x_km, y_km, inverse=True)[::-1]
 
-    def mark(
-        self,
-        latitude_deg: ArrayLike,
-        longitude_deg: ArrayLike,
-        names: Sequence[str],
-        marker: str,
-        size: float,
-    ) -> None:
-        """Markers, with as many of their names as find room."""
+    def mark(self, latitude_deg: ArrayLike, longitude_deg: ArrayLike, marker: str, size: float) -> None:
         x_km, y_km = self.to_km(latitude_deg, longitude_deg)
         self.axes.scatter(
             x_km, y_km, size**2, "white", marker=marker, edgecolors=_INK, linewidths=size / 8, zorder=5
         )
-        self._taken += [self._box(place_km, size / 2) for place_km in zip(x_km, y_km, strict=True) if names]
-        for name, *place_km in zip(names, x_km, y_km, strict=False):
-            self._label(
-                name, (place_km[0], place_km[1]), size / 2 + 2, fontsize=8.5, color=_INK, weight="bold"
-            )
+
+    def name(self, places: Sequence[tuple[str, float, float, float]]) -> None:
+        """Rows of name, latitude, longitude and marker size. Names that find no room are left out."""
+        spots = [(name, tuple(self.to_km(*degrees)), size / 2) for name, *degrees, size in places]
+        self._taken += [self._box(place_km, reach) for _, place_km, reach in spots]
+        for name, place_km, reach in spots:
+            self._label(name, place_km, reach + 2, fontsize=8.5, color=_INK, weight="bold")
 
     def legend(self, colours: ScalarMappable, label: str, ticks: dict[float, str], extend: str) -> None:
         bar = self.figure.colorbar(colours, self.axes.inset_axes((1.025, 0, 0.025, 1)), extend=extend)
