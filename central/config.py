@@ -11,6 +11,7 @@ from central.ingest.config import LinkConfig
 from central.store.config import StoreConfig
 from central.web.config import WebConfig
 from common.config import Section, read_config
+from common.errors import InputError
 
 
 class AreaConfig(Section, frozen=True):
@@ -50,4 +51,6 @@ class CentralConfig(Section, frozen=True):
 
 
 def load(path: Path) -> CentralConfig:
+    if not path.exists():
+        raise InputError(f"{path}: no such file; name the config with --config, or run `central-node init`")
     return read_config(path, CentralConfig)

@@ -6,7 +6,9 @@ from statistics import median
 from typing import Literal, NamedTuple
 
 from central.core.calibration import StationCalibration
-from central.store.rows import SECOND_NS, StationState
+from central.core.globe import distance_km
+from central.store.rows import StationState
+from common.timestamps import SECOND_NS
 from common.wire import Position, Status
 
 SILENT_S = 15  # a station sends a heartbeat each second
@@ -196,11 +198,8 @@ def _sentence(text: str) -> str:
 
 
 def distance_m(one: Position, other: Position) -> float:
-    """On a sphere, which is good enough to compare with a threshold."""
-    here, there = math.radians(one.latitude_deg), math.radians(other.latitude_deg)
-    east = math.radians(other.longitude_deg - one.longitude_deg)
-    haversine = math.sin((there - here) / 2) ** 2 + math.cos(here) * math.cos(there) * math.sin(east / 2) ** 2
-    return 2 * 6_371_000 * math.asin(math.sqrt(min(1, haversine)))
+    places = ((place.latitude_deg, place.longitude_deg) for place in (one, other))
+    return 1000 * float(distance_km(*places))
 
 
 def spell(seconds: float) -> str:

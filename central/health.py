@@ -20,7 +20,8 @@ from central.diagnosis import (
 )
 from central.files.roster import Roster
 from central.store.reader import Reader
-from central.store.rows import SECOND_NS, SolverState, StationState
+from central.store.rows import SolverState, StationState
+from common.timestamps import SECOND_NS
 from common.wire import Position, Status
 
 RATE_WINDOW_S = 60
@@ -68,32 +69,37 @@ def assess(
     obstacle = (
         _solver_obstacle(solver, now_ns)
         or _clock_obstacle(skew_s)
+        or ("" if diagnosed else "No station is listed yet.")
         or _silence_obstacle(diagnosed)
-        or _station_obstacle(working, count, 3 if settings.three_stations else 4)
+        or _station_obstacle(working, count, stations_needed(settings))
         or _lag_obstacle(solver, now_ns)
     )
     unlisted = sorted(state.name for state, place in zip(states, places, strict=True) if place is None)
     return Health(not obstacle, obstacle or f"{count}.", diagnosed, unlisted)
 
 
+def stations_needed(settings: Settings) -> int:
+    return 3 if settings.three_stations else 4
+
+
 def recent_figures(reader: Reader, now_ns: int) -> dict[str, Recent]:
     """The costly part of the picture: pulse rates, and each station's part in the latest strokes."""
-    end_ns = now_ns - 2 * SECOND_NS  # the last seconds' pulses are still on their way
+    end_second = now_ns // SECOND_NS - 2  # the last seconds' pulses are still on their way
     start_ns = now_ns - STROKE_WINDOW_S * SECOND_NS
     with reader.snapshot():
-        rates = reader.station_figures(end_ns - RATE_WINDOW_S * SECOND_NS, end_ns)
+        pulses = reader.pulses_by_station(end_second - RATE_WINDOW_S, end_second)
         figures = reader.station_figures(start_ns, now_ns)
         strokes = int(reader.stroke_counts(start_ns, now_ns, now_ns - start_ns)[0])
         # In a new store, a whole minute's pulses cannot have arrived yet.
-        first_second, _ = next(reader.pulses_by_second(0, end_ns // SECOND_NS), (0, 0))
-    window_s = min(RATE_WINDOW_S, end_ns // SECOND_NS - first_second)
+        first_second, _ = next(reader.pulses_by_second(0, end_second), (0, 0))
+    window_s = min(RATE_WINDOW_S, end_second - first_second)
     return {
         name: Recent(
-            rates[name].pulses / window_s,
+            pulses.get(name, 0) / window_s,
             strokes,
-            *(None if math.isnan(value) else value for value in (share, bias_ns, scatter_ns)),
+            *(None if math.isnan(value) else value for value in its_figures),
         )
-        for name, (_, share, bias_ns, scatter_ns) in figures.items()
+        for name, its_figures in figures.items()
     }
 
 

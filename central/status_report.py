@@ -13,17 +13,18 @@ from central.diagnosis import StationHealth, spell
 from central.files.stations import read_stations
 from central.health import STROKE_WINDOW_S, Health, assess, recent_figures
 from central.store.reader import Reader
-from central.store.rows import SECOND_NS
 from common.text import printable
+from common.timestamps import SECOND_NS
 
 _COLOURS = {"ok": "green", "warning": "yellow", "fault": "red", "offline": "red"}
 _FIGURES = ("Heard", "GPS", "Pulses/s", "Joined", "Bias µs", "Scatter µs", "Backlog")
 _REFUSALS = ("malformed", "oversized", "too_frequent", "wrong_version", "not_enrolled", "not_stored")
+_LOSSES = ("pulses_out_of_range", "pulses_over_cap", "strokes_over_cap", "spans_failed", "spans_expired")
 
 
 def print_status(config: CentralConfig) -> bool:
     """Says whether the network can locate. Names are only ever `Text`, in which rich reads no markup."""
-    stations = read_stations(config.stations)
+    stations = read_stations(config.stations, may_be_empty=True)
     with Reader(config.store_path) as reader, reader.snapshot():
         now_ns = time.time_ns()
         health = assess(reader, stations, config.locate.settings(), now_ns, recent_figures(reader, now_ns))
@@ -76,11 +77,12 @@ def _notes(reader: Reader, health: Health, now_ns: int) -> Iterator[str]:
         yield f"Heard, but not in the stations file, so not used: {', '.join(health.unlisted)}."
     if problem := reader.solver().problem:
         yield f"Solver: {problem}"
-    refused: Counter[str] = Counter()
+    totals: Counter[str] = Counter()
     for (_, name), count in reader.counters().items():
-        refused[name] += count
-    if counts := [f"{refused[name]:,} {name.replace('_', ' ')}" for name in _REFUSALS if refused[name]]:
-        yield f"Messages refused so far: {', '.join(counts)}."
+        totals[name] += count
+    for heading, names in (("Messages refused", _REFUSALS), ("Lost", _LOSSES)):
+        if counts := [f"{totals[name]:,} {name.replace('_', ' ')}" for name in names if totals[name]]:
+            yield f"{heading} so far: {', '.join(counts)}."
 
     window_ns = STROKE_WINDOW_S * SECOND_NS
     (recent,) = reader.stroke_counts(now_ns - window_ns, now_ns, window_ns)

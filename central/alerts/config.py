@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from msgspec import Meta
 
 from common.config import Section
+from common.numbers import signed_longitude
 
 MOST_SITES = 1000
 
@@ -18,12 +19,16 @@ Topic = Annotated[str, Meta(max_length=100)]
 class Site(Section, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=100)]
     latitude: Annotated[float, Meta(ge=-90, le=90)]
-    longitude: Annotated[float, Meta(ge=-180, le=180)]
+    longitude: Annotated[float, Meta(ge=-180, le=360)]
     radius_km: Annotated[float, Meta(gt=0, le=1000)] = 16.0
 
     def __post_init__(self) -> None:
         if not self.name.isprintable() or not self.name.strip():
             raise ValueError(f"the name {self.name!r} is blank or has a control character")
+
+    @property
+    def place(self) -> tuple[float, float]:
+        return self.latitude, signed_longitude(self.longitude)
 
     @property
     def id(self) -> str:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from central.alerts.config import Site
-from central.alerts.watch import distance_km
+from central.core.globe import distance_km
 from central.core.model import Settings
-from central.health import Health
+from central.health import Health, stations_needed
 
 
 def obstacles(sites: tuple[Site, ...], health: Health, settings: Settings, range_km: float) -> list[str]:
@@ -24,8 +24,9 @@ def obstacles(sites: tuple[Site, ...], health: Health, settings: Settings, range
 
 def _obstacle(site: Site, working: np.ndarray, settings: Settings, range_km: float) -> str:
     area = settings.area
-    if area and distance_km(site, area.latitude_deg, area.longitude_deg) + site.radius_km > area.radius_km:
+    if area and distance_km(site.place, area[:2]) + site.radius_km > area.radius_km:
         return "The site reaches outside the area in which the central locates."
-    if (distance_km(site, *working.T) <= range_km).sum() < (3 if settings.three_stations else 4):
+    in_range = distance_km(site.place, (working[:, 0], working[:, 1])) <= range_km
+    if in_range.sum() < stations_needed(settings):
         return f"Too few stations are working within {range_km:g} km of the site."
     return ""

@@ -16,7 +16,7 @@ from central.alerts.mqtt import Publisher
 from central.alerts.watch import FRESH_NS, MINUTE_NS, SiteState, State, Watch
 from central.alerts.webhook import Webhook
 from central.config import CentralConfig
-from central.live.network import StationsFile
+from central.files.stations_file import StationsFile
 from central.store.reader import Reader
 from common.timestamps import format_time
 
@@ -78,11 +78,14 @@ class Alerts:
         self._save(now_ns)
 
     def _open(self, now_ns: int) -> Reader:
-        """Go through the strokes that can still matter, since a crash may have kept some from us."""
+        """Go through the strokes that can still matter, since a crash may have kept some from us.
+
+        Not those far ahead: to a computer that has booted with its clock in 1970, that is the whole archive.
+        """
         self._reader = reader = Reader(self.config.store_path)
         self._change = reader.last_change()
         if self._watches:
-            for page in reader.stroke_pages(now_ns - self._watches[0].quiet_ns):
+            for page in reader.stroke_pages(now_ns - self._watches[0].quiet_ns, now_ns + FRESH_NS):
                 self._see(page, now_ns)
         return reader
 

@@ -4,9 +4,9 @@ from typing import Literal
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from central.alerts.config import Site
+from central.core.globe import distance_km
 
 State = Literal["near", "clear", "unknown"]
 
@@ -14,7 +14,6 @@ MINUTE_NS = 60 * 10**9
 FRESH_NS = 5 * MINUTE_NS  # an older stroke comes from a backlog
 LONGEST_TICK_NS = 10 * 10**9  # a longer pause between two looks was not watched
 FORGIVEN_SHARE = 1 / 15  # of the quiet time may go unwatched, so that a restart does not cost half an hour
-EARTH_RADIUS_KM = 6371.0
 
 
 class NearStroke(msgspec.Struct, frozen=True):
@@ -51,14 +50,6 @@ class SiteState(msgspec.Struct, frozen=True):
         return self.state, self.warning
 
 
-def distance_km(site: Site, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> NDArray[np.float64]:
-    """On a sphere, which is within 0.6% of the ellipsoid."""
-    here, there = np.radians(site.latitude), np.radians(latitude_deg)
-    east = np.sin(np.radians(np.subtract(longitude_deg, site.longitude)) / 2)
-    haversine = np.sin((there - here) / 2) ** 2 + np.cos(here) * np.cos(there) * east**2
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
-
-
 class Watch:
     def __init__(self, site: Site, quiet_minutes: float, memory: Memory | None = None) -> None:
         self.site, self.id = site, site.id
@@ -69,7 +60,7 @@ class Watch:
 
     def see(self, strokes: np.ndarray, now_ns: int) -> None:
         """Take in strokes, in any order. Old ones raise nothing, but they do put off the all clear."""
-        distances = distance_km(self.site, strokes["latitude_deg"], strokes["longitude_deg"])
+        distances = distance_km(self.site.place, (strokes["latitude_deg"], strokes["longitude_deg"]))
         inside = np.flatnonzero(distances <= self.site.radius_km)
         if not len(inside):
             return
@@ -105,7 +96,7 @@ class Watch:
             reason = f"A stroke {within} was reported late."
         else:
             reason = f"The network has not watched for {self.quiet_minutes:g} minutes on end."
-        place = site.latitude, site.longitude, site.radius_km
+        place = *site.place, site.radius_km
         return SiteState(self.id, site.name, *place, state, memory.warning, reason, last)
 
     def _keep_watch(self, now_ns: int, blind: bool) -> bool:

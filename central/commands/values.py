@@ -40,6 +40,8 @@ class Time(Parsed):
             return time.time_ns() - int(ago[1]) * _SECONDS_IN[ago[2]] * SECOND_NS
         if re.fullmatch(r"\d{4}|\d{8}", text):
             raise ValueError("would be Unix seconds in 1970; write a date like 2026-07-01")
+        if re.fullmatch(r"[-\d. ]*[a-z ]+", text):
+            raise ValueError("is not a time: write one like 2026-07-01T12:00Z, or a time ago like 90m or 7d")
         return parse_time(text)
 
 

@@ -1,4 +1,4 @@
-"""Directions and rough distances on a sphere, for maps and planning. Strokes are not solved with these."""
+"""Directions and rough distances on a sphere, for maps, alerts and planning, but never for solving."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,13 +15,16 @@ def directions(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
     return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], axis=-1)
 
 
-def from_centre_km(area: Area, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
-    cosine = directions(latitude_deg, longitude_deg) @ directions(area.latitude_deg, area.longitude_deg)
-    return MEAN_RADIUS_KM * np.arccos(np.clip(cosine, -1, 1))
+def distance_km(one: tuple[ArrayLike, ArrayLike], other: tuple[ArrayLike, ArrayLike]) -> Floats:
+    """Between pairs of latitude and longitude, in degrees. It is within 0.6% of that on the ellipsoid."""
+    here, there = np.radians(one[0]), np.radians(other[0])
+    east = np.radians(np.subtract(other[1], one[1]))
+    haversine = np.sin((there - here) / 2) ** 2 + np.cos(here) * np.cos(there) * np.sin(east / 2) ** 2
+    return 2 * MEAN_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def inside(area: Area, latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> NDArray[np.bool_]:
-    return from_centre_km(area, latitude_deg, longitude_deg) <= area.radius_km
+    return distance_km(area[:2], (latitude_deg, longitude_deg)) <= area.radius_km
 
 
 def area_around(latitude_deg: Floats, longitude_deg: Floats) -> Area:
@@ -32,4 +35,4 @@ def area_around(latitude_deg: Floats, longitude_deg: Floats) -> Area:
         centre += (points[np.argmin(points @ centre)] - centre) / step
     x, y, z = centre
     area = Area(float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x))), 0)
-    return area._replace(radius_km=float(from_centre_km(area, latitude_deg, longitude_deg).max()))
+    return area._replace(radius_km=float(distance_km(area[:2], (latitude_deg, longitude_deg)).max()))

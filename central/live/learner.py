@@ -12,8 +12,8 @@ from central.core.learning import learn
 from central.core.model import Stations
 from central.store import spans
 from central.store.reader import Reader
-from central.store.rows import SECOND_NS
 from central.store.writer import Writer
+from common.timestamps import SECOND_NS
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from central.store.rows import SECOND_NS
+from common.timestamps import SECOND_NS
 
 IN_STEP_NS = 2 * SECOND_NS
 

@@ -19,15 +19,16 @@ from central.core.calibration import Calibration
 from central.core.locator import Locator, warm_up
 from central.core.model import Located
 from central.core.spans import window_ns
+from central.files.stations_file import StationsFile
 from central.live.attempts import Attempts
 from central.live.learner import Learner
-from central.live.network import StationsFile
 from central.live.pace import Pace
 from central.store import calibrations, spans
 from central.store.database import StoreError
-from central.store.rows import LAST_SECOND, SECOND_NS, SolverState
+from central.store.rows import LAST_SECOND, SolverState
 from central.store.strokes import replace_spans
 from central.store.writer import Writer
+from common.timestamps import SECOND_NS
 
 log = logging.getLogger(__name__)
 

@@ -11,16 +11,13 @@ SIGMA_PER_MAD = 1.4826  # of a normal distribution
 
 
 class Figures(NamedTuple):
-    pulses: int
     share: float  # of the strokes, that it was used in
     bias_ns: float  # the median residual
     scatter_ns: float  # one sigma, from the median absolute deviation
 
 
-def figures_of(
-    names: Mapping[int, str], pulses: Mapping[int, int], strokes: Sequence[bytes]
-) -> dict[str, Figures]:
-    """From the names and pulse counts by station id, and each stroke's packed arrivals. NaN is unknown."""
+def figures_of(names: Mapping[int, str], strokes: Sequence[bytes]) -> dict[str, Figures]:
+    """From the names by station id, and each stroke's packed arrivals. NaN is unknown."""
     used = np.frombuffer(b"".join(strokes), ARRIVAL)
     used = used[np.argsort(used["station"])]
     edges = np.searchsorted(used["station"], np.arange(max(names, default=0) + 2))
@@ -32,5 +29,5 @@ def figures_of(
             bias_ns = float(np.median(residuals_ns))
             scatter_ns = SIGMA_PER_MAD * float(np.median(np.abs(residuals_ns - bias_ns)))
         share = len(residuals_ns) / len(strokes) if strokes else np.nan
-        figures[name] = Figures(pulses.get(station, 0), share, bias_ns, scatter_ns)
+        figures[name] = Figures(share, bias_ns, scatter_ns)
     return figures

@@ -20,7 +20,6 @@ from central.store.database import connect, explained
 from central.store.figures import Figures, figures_of
 from central.store.rows import (
     LAST_SECOND,
-    SECOND_NS,
     Arrival,
     Box,
     SolverState,
@@ -30,6 +29,7 @@ from central.store.rows import (
     select_strokes,
 )
 from common.pulse import PULSE
+from common.timestamps import SECOND_NS
 
 PAGE_STROKES = 20_000
 PAGE_PULSES = 500_000
@@ -161,18 +161,16 @@ class Reader:
         return {station: place for station, name in stations if (place := find(name)) is not None}
 
     def station_figures(self, start_ns: int, end_ns: int) -> dict[str, Figures]:
-        """Pulses are counted in whole seconds. The rest comes from the latest strokes of the range."""
+        """From the latest strokes of the range."""
         start, end = clamped(start_ns, end_ns)
         with self.snapshot():
             names = dict(self.db.execute("SELECT id, name FROM stations"))
-            query = f"SELECT station, {_PULSE_COUNT} FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
-            pulses = dict(self.db.execute(query, (start // SECOND_NS, end // SECOND_NS)))
             strokes = self.db.execute(
                 "SELECT data FROM strokes JOIN arrivals ON stroke = id"
                 " WHERE time_ns >= ? AND time_ns < ? AND NOT retracted ORDER BY time_ns DESC LIMIT ?",
                 (start, end, FIGURES_STROKES),
             )
-            return figures_of(names, pulses, [data for (data,) in strokes])
+            return figures_of(names, [data for (data,) in strokes])
 
     def pulses(self, start_ns: int | None, end_ns: int | None, names: Sequence[str]) -> np.ndarray:
         """The pulses of the named stations, unsorted, as NETWORK_PULSE with `station` indexing `names`."""
@@ -202,6 +200,11 @@ class Reader:
             f" GROUP BY second ORDER BY second {'DESC' if newest_first else ''}",
             (first_second, end_second),
         )
+
+    def pulses_by_station(self, first_second: int, end_second: int) -> dict[str, int]:
+        query = f"SELECT station, {_PULSE_COUNT} AS n FROM pulses WHERE second >= ? AND second < ? GROUP BY 1"
+        named = f"SELECT name, n FROM ({query}) JOIN stations ON station = id"
+        return dict(self.db.execute(named, (first_second, end_second)))
 
     def pulse_pages(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[np.ndarray]:
         """Sorted by time, with `station` indexing `station_names()`, a list that only grows."""

@@ -4,9 +4,10 @@ import logging
 
 from central.store import spans
 from central.store.config import StoreConfig
-from central.store.rows import LAST_SECOND, SECOND_NS
+from central.store.rows import LAST_SECOND
 from central.store.writer import Writer
 from common.pulse import PULSE
+from common.timestamps import SECOND_NS
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from central.core.model import STROKE
+from common.timestamps import SECOND_NS
 
-SECOND_NS = 1_000_000_000
 LAST_SECOND = 9_000_000_000  # in 2255. The store takes times from 1970 to then, safely within int64.
 END_NS = LAST_SECOND * SECOND_NS
 STALE_BEAT_NS = 10 * SECOND_NS

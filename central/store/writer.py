@@ -14,8 +14,9 @@ import numpy as np
 from central.core.spans import affected_by
 from central.store.database import StoreError, explained
 from central.store.reader import Reader
-from central.store.rows import LAST_SECOND, SECOND_NS, STALE_BEAT_NS, SolverState
+from central.store.rows import LAST_SECOND, STALE_BEAT_NS, SolverState
 from common.pulse import PULSE
+from common.timestamps import SECOND_NS
 
 Counts = Mapping[tuple[str, str], int]  # by station, or "" for the central, and name
 

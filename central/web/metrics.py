@@ -12,8 +12,8 @@ from starlette.responses import Response
 from central.diagnosis import StationHealth
 from central.health import Health
 from central.store.reader import Reader
-from central.store.rows import SECOND_NS
 from central.web.events import Events
+from common.timestamps import SECOND_NS
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -16,7 +16,7 @@ from starlette.exceptions import HTTPException
 from central import health
 from central.config import CentralConfig
 from central.diagnosis import Recent
-from central.live.network import StationsFile
+from central.files.stations_file import StationsFile
 from central.store.database import StoreError
 from central.store.reader import Reader
 

@@ -185,3 +185,11 @@ def test_a_restart_does_not_repeat_what_the_webhook_has_accepted(central, hook):
 def test_a_config_mistake_is_named(central, text, message):
     with pytest.raises(InputError, match=message):
         central.configure(text)
+
+
+def test_a_computer_that_boots_in_1970_does_not_take_the_archive_for_fresh_lightning(central):
+    central.strike(43.25, 76.9, minutes_ago=10_000)
+    central.now_ns = 60 * 10**9
+    central.start()
+    central.wait(1)
+    assert [(site.warning, site.last_stroke) for site in central.alerts.sites()] == [(False, None)]

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from central.alerts.config import Site
-from central.alerts.watch import MINUTE_NS, Memory, Watch, distance_km
+from central.alerts.watch import MINUTE_NS, Memory, Watch
+from central.core.globe import distance_km
 from central.core.model import STROKE
 
 GEOD = Geod(ellps="WGS84")
@@ -129,13 +130,14 @@ def test_a_step_of_the_clock_is_not_quiet_time(calm, step_minutes):
         Site(name="Taveuni", latitude=-16.8, longitude=179.99),
         Site(name="Pole", latitude=90, longitude=0),
         Site(name="Quito", latitude=0, longitude=-78.5),
+        Site(name="Quito, counted eastwards", latitude=0, longitude=281.5),
     ],
 )
 def test_distances_hold_at_the_date_line_the_pole_and_the_equator(site):
     azimuth_deg = np.arange(0, 360, 30.0)
     start = np.full(12, site.longitude), np.full(12, site.latitude)
     longitude, latitude, _ = GEOD.fwd(*start, azimuth_deg, np.full(12, 20e3))
-    assert distance_km(site, latitude, longitude) == pytest.approx(20, rel=0.006)
+    assert distance_km(site.place, (latitude, longitude)) == pytest.approx(20, rel=0.006)
 
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)

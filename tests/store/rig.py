@@ -16,9 +16,10 @@ from central.core.model import STROKE, Located
 from central.core.spans import span_of
 from central.files.stations import read_stations
 from central.live.solver import Solver
-from central.store.rows import SECOND_NS, STROKE_FIELDS
+from central.store.rows import STROKE_FIELDS
 from central.store.writer import Batch, Heard, Writer
 from common.pulse import PULSE
+from common.timestamps import SECOND_NS
 from firmware_sim.weather.scenario import PRESETS
 from firmware_sim.weather.simulation import Simulation
 

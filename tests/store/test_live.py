@@ -11,8 +11,8 @@ from central.core.calibration import Calibration, StationCalibration
 from central.core.locator import Locator
 from central.live import solver
 from central.store import spans
-from central.store.rows import SECOND_NS
 from central.store.writer import Batch, Heard
+from common.timestamps import SECOND_NS
 from firmware_sim.weather.scenario import Fault
 from tests.store.rig import (
     DEADLINE_S,

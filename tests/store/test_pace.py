@@ -1,7 +1,7 @@
 import pytest
 
 from central.live.pace import Pace
-from central.store.rows import SECOND_NS
+from common.timestamps import SECOND_NS
 
 NOW = 1_700_000_000
 YEARS = 600_000_000

@@ -6,9 +6,9 @@ import pytest
 from central.store import reader
 from central.store.database import StoreError
 from central.store.reader import Reader
-from central.store.rows import SECOND_NS
 from central.store.writer import Batch, Heard, Writer
 from common.pulse import PULSE
+from common.timestamps import SECOND_NS
 
 T = 1_700_000_000 * SECOND_NS
 

@@ -18,8 +18,7 @@ from central.reprocess import job, replacing, workers
 from central.store import rehearsal
 from central.store.config import StoreConfig
 from central.store.retention import prune
-from central.store.rows import SECOND_NS
-from common.timestamps import format_time
+from common.timestamps import SECOND_NS, format_time
 from tests.store.rig import START_NS, START_S, Central, batches, second_of, solutions, wait_for, weather
 
 SKY = weather(seconds=14, strokes_per_s=100)

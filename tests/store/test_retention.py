@@ -4,8 +4,8 @@ import pytest
 from central.store import retention
 from central.store.config import StoreConfig
 from central.store.retention import DAY_S, prune
-from central.store.rows import SECOND_NS
 from central.store.writer import Batch
+from common.timestamps import SECOND_NS
 from tests.store.rig import START_NS, Central, batches, second_of, solutions, weather
 
 SKY = weather(seconds=10, noise_per_s=200)

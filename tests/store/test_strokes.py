@@ -4,8 +4,9 @@ import pytest
 from central.core import flashes
 from central.core.model import ARRIVAL, STROKE, Located
 from central.core.spans import span_of
-from central.store.rows import SECOND_NS, Box
+from central.store.rows import Box
 from central.store.strokes import replace_spans
+from common.timestamps import SECOND_NS
 
 S = 1_700_000_000
 NAMES = list("ABCDEFGH")

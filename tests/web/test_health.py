@@ -176,7 +176,7 @@ def test_status_prints_each_station_and_exits_with_3_when_blind(tmp_path):
     network = Stage(tmp_path, {name: (40 + index, 70 + index**2) for index, name in enumerate(names)})
     network.strike(time.time_ns() - 5 * SECOND_NS, 45, 75, (1500, 0, 0, 0))
     network.manner["d"] = {"backlog": 12_345}
-    network.store.add([], counts={("d", "wrong_version"): 7})
+    network.store.add([], counts={("d", "wrong_version"): 7, ("c", "pulses_over_cap"): 9})
     network.beat()
     result = status(network)
     assert result.exit_code == 0
@@ -185,6 +185,7 @@ def test_status_prints_each_station_and_exits_with_3_when_blind(tmp_path):
     assert row.split()[-6:] == ["lock", "0.0", "100%", "+1.50", "0.00", "0"]
     for words in (":smile:", "d: Catching up: 12,345", "7 wrong version", "Strokes: 1 in the last 15 min"):
         assert words in result.output
+    assert "Lost so far: 9 pulses over cap." in result.output
 
     network.silence("c")
     result = status(network)
@@ -197,3 +198,17 @@ def test_status_before_the_first_start_says_so(network):
     result = status(network)
     assert result.exit_code == 1
     assert "there is no store yet" in result.output
+
+
+def test_status_of_a_central_with_no_stations_yet_names_those_that_it_hears(network):
+    network.config.stations.write_text("station,latitude,longitude\n")
+    network.beat()
+    result = status(network)
+    assert result.exit_code == 3
+    assert "No station is listed yet" in result.output
+    assert "not in the stations file, so not used: Almaty" in result.output
+
+
+def test_a_missing_config_says_how_to_get_one(tmp_path):
+    result = CliRunner().invoke(main, ["status", "--config", str(tmp_path / "central.toml")])
+    assert "run `central-node init`" in result.output
