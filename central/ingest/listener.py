@@ -2,12 +2,14 @@
 
 import logging
 import resource
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from central.ingest.connections import Connections
 from common import keys, wire
 from common.address import Address
 from common.errors import InputError
@@ -19,6 +21,7 @@ CUT_OFF_BYTES = 8 * wire.MAX_MESSAGE_BYTES
 QUEUED_MESSAGES = 16  # for each connection; a station has at most five unanswered
 DOOR_EVENTS = 1000  # at a time, so that callers cannot starve those who are in
 HANDSHAKE_MS = 20_000
+SWEEP_S = 0.5
 FAILED_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
@@ -29,6 +32,8 @@ class Listener:
         self.secret = secret
         self.names: dict[bytes, str] = {}
         self._count = count
+        self._connections = Connections()
+        self._swept_s = 0.0
         _allow_many_connections()
         self._context = zmq.Context()
         self._context.linger = 0
@@ -48,11 +53,11 @@ class Listener:
             socket.curve_server = True
             socket.curve_secretkey = secret
             socket.zap_domain = b"sferinet"
-        self._monitor = socket.get_monitor_socket(FAILED_HANDSHAKE | zmq.EVENT_DISCONNECTED)
+        self._monitor = socket.get_monitor_socket(
+            FAILED_HANDSHAKE | zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED
+        )
         try:
-            socket.bind(
-                f"tcp://{address.host if not address.is_ipv6 else f'[{address.host}]'}:{address.port or '*'}"
-            )
+            socket.bind(f"tcp://{address}")
         except zmq.ZMQError as error:
             self.close()
             reason = zmq.strerror(error.errno or 0)
@@ -72,6 +77,11 @@ class Listener:
                 if not source.poll(0):
                     break
                 handle()
+        if not self._monitor.poll(0):  # or else some descriptors may no longer be ZeroMQ's
+            self._sweep()
+
+    def heard(self, frame: zmq.Frame, station: str) -> None:
+        self._connections.heard(int(frame.get(zmq.SRCFD)), station)
 
     def name_for(self, frame: zmq.Frame) -> str | None:
         """Looked up for every message, so that revoking a key also stops an open connection."""
@@ -81,6 +91,12 @@ class Listener:
         if not self.socket.closed:
             self.socket.disable_monitor()
         self._context.destroy()
+
+    def _sweep(self) -> None:
+        if time.monotonic() - self._swept_s >= SWEEP_S:
+            self._swept_s = time.monotonic()
+            if cut := self._connections.sweep():
+                log.warning("cut %d connections: too many were open, or they never finished a message", cut)
 
     def _check_key(self) -> None:
         version, request, _, peer, _, mechanism, *credentials = self._doorman.recv_multipart()
@@ -95,7 +111,11 @@ class Listener:
         log.debug("that key was %s", keys.format_key(key))
 
     def _note_event(self) -> None:
-        if recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED:
+        event = recv_monitor_message(self._monitor)
+        if event["event"] == zmq.EVENT_ACCEPTED:
+            self._connections.opened(event["value"])
+        elif event["event"] == zmq.EVENT_DISCONNECTED:
+            self._connections.closed(event["value"])
             self._count("disconnects")
         else:
             self._count("failed_handshakes")

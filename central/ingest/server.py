@@ -141,6 +141,8 @@ class Ingest:
             log.warning("refused a message from %s: %s", station or "an unknown peer", kind)
             self._reply(peer, Reply(serial, error.refusal, str(error)))
             return None
+        finally:
+            self._listener.heard(frame, station)
         if message.probe:
             problem = self._store_problem
             self._reply(peer, Reply(serial, "not_stored", problem) if problem else Reply(serial, "", station))

@@ -2,12 +2,12 @@
 
 import shutil
 import socket
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 import zmq
 
-from central.ingest import listener
+from central.ingest import connections, listener
 from central.ingest.config import LinkConfig
 from central.ingest.enrolment import revoke
 from central.ingest.keyring import Keyring
@@ -135,6 +135,43 @@ def test_a_huge_message_costs_its_connection(central):
         eventually(lambda: central.count("", "disconnects") > before)
     assert not central.count("Shu", "oversized")
     assert check(central, "Shu").ok
+
+
+def hung_up(connection):
+    connection.settimeout(60)
+    with suppress(ConnectionError):
+        while connection.recv(4096):
+            pass
+    return True
+
+
+def test_a_message_that_never_ends_costs_its_connection_and_no_other(central, monkeypatch, caplog):
+    monkeypatch.setattr(connections, "MAX_UNFINISHED_BYTES", 10_000)
+    # Written out, since ZeroMQ itself sends no part of a message before the last (RFC 23).
+    greeting = b"\xff" + bytes(8) + b"\x7f\x03\x00" + b"NULL".ljust(52, b"\0")
+    ready = b"\x04\x1c\x05READY\x0bSocket-Type\0\0\0\x06DEALER"
+    with central.station("Taraz") as taraz, socket.create_connection(("127.0.0.1", central.port)) as peer:
+        eventually(lambda: central.heard("Taraz"))
+        taraz.submit(pulses(0, 1000), None)
+        peer.sendall(greeting)
+        peer.recv(len(greeting) + 1, socket.MSG_WAITALL)  # its greeting, and the start of its READY
+        peer.sendall(ready + (b"\x01\xc8" + bytes(200)) * 100)
+        assert hung_up(peer)
+        eventually(lambda: "never finished a message" in caplog.text and central.stored("Taraz"))
+        assert eventually(lambda: central.count("", "disconnects")) == 1
+        assert not central.count("", "failed_handshakes")
+
+
+def test_the_oldest_of_too_many_idle_connections_are_cut_and_a_station_stays(central, monkeypatch, caplog):
+    monkeypatch.setattr(connections, "MAX_UNHEARD", 3)
+    with central.station("Taraz") as taraz, ExitStack() as stack:
+        eventually(lambda: central.heard("Taraz"))
+        idle = [stack.enter_context(socket.create_connection(("127.0.0.1", central.port))) for _ in range(5)]
+        assert all(map(hung_up, idle[:2]))
+        eventually(lambda: "too many were open" in caplog.text)
+        taraz.submit(pulses(0), None)
+        eventually(lambda: central.stored("Taraz"))
+        assert "was lost" not in caplog.text
 
 
 def test_a_browser_at_the_wrong_port_does_no_harm(central):
