@@ -10,7 +10,8 @@ from firmware_sim.hardware.board import Board, BoardSettings
 from station_node.clock.clock import Lock
 from station_node.config import DigitizerConfig, PulsesConfig
 from station_node.events import STAMPED
-from station_node.pipeline import DIGITIZER, Chunk, Moment, Pipeline
+from station_node.host_clock import Moment
+from station_node.pipeline import DIGITIZER, Chunk, Pipeline
 
 SECOND_NS = 10**9
 START_NS = 1_782_900_000 * SECOND_NS  # 2026-07-01T10:00:00Z
@@ -18,7 +19,10 @@ READ_NS = 20_000_000
 
 
 class Trial:
-    """With `live`, bytes come with the host's times, as in `run`. Without, they are one plain capture."""
+    """With `live`, bytes come with the host's times, as in `run`. Without, they are one plain capture.
+
+    With `ntp`, the host's clock says that it is synchronised.
+    """
 
     def __init__(
         self,
@@ -26,14 +30,15 @@ class Trial:
         start_ns: int = START_NS,
         live: bool = True,
         pulses: PulsesConfig | None = None,
+        ntp: bool = False,
     ) -> None:
         self.board = Board(settings, start_ns)
         digitizer = DigitizerConfig(protocol=settings.digitizer, port=Path())  # type: ignore[arg-type]
-        self.pipeline = Pipeline(digitizer, pulses or PulsesConfig())
+        self.pipeline = Pipeline(digitizer, pulses or PulsesConfig(), hindsight=not live)
         self.tally = self.pipeline.tally
         self.locks: list[Lock] = []  # half-way through each second
         self.watermarks_ns: list[int | None] = []
-        self._live = live
+        self._live, self._ntp = live, ntp
         self._random = np.random.default_rng(settings.seed)
         self._struck_ns: list[int] = []
         self._released = [np.empty(0, STAMPED)]
@@ -88,7 +93,7 @@ class Trial:
         self._released.append(self.pipeline.take())
 
     def _feed(self, port: str, data: bytes, time_ns: int) -> None:
-        moment = Moment((time_ns - self.board.start_ns) / 1e9 + 1000, time_ns / 1e9)
+        moment = Moment((time_ns - self.board.start_ns) / 1e9 + 1000, time_ns / 1e9, self._ntp)
         self.pipeline.feed(Chunk(port, data, moment) if self._live else Chunk(DIGITIZER, data))
 
 

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import IO
 
 from common.errors import InputError
-from station_node.pipeline import DIGITIZER, Chunk, Moment
+from station_node.host_clock import Moment
+from station_node.pipeline import DIGITIZER, Chunk
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
 MAGIC = b"SFERINET-CAPTURE "
 HEADER = re.compile(re.escape(MAGIC) + rb"(\d{1,9})\n")
-RECORD = re.compile(rb"(digitizer|gps) (\d{1,12}\.\d+) (\d{1,12}\.\d+) (\d{1,7}|lost)\n")
+RECORD = re.compile(rb"(digitizer|gps) (\d{1,12}\.\d+) (\d{1,12}\.\d+) (\d{1,7}|lost)( ntp)?\n")
 BLOCK_BYTES = 1 << 16
 WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # as a Windows shell saves a log
 
@@ -38,7 +39,8 @@ class Recorder:
         if chunk.data == b"" or chunk.moment is None:
             return
         size = "lost" if chunk.data is None else len(chunk.data)
-        head = f"{chunk.port} {chunk.moment.monotonic_s:.4f} {chunk.moment.unix_s:.3f} {size}\n"
+        monotonic_s, unix_s, synchronised = chunk.moment
+        head = f"{chunk.port} {monotonic_s:.4f} {unix_s:.3f} {size}{' ntp' * synchronised}\n"
         try:
             if self._file is None:
                 self._file = self._path.open("ab", buffering=0)
@@ -77,7 +79,7 @@ def read_capture(file: IO[bytes], name: str) -> Iterator[Chunk | None]:
             yield None
         elif record := RECORD.fullmatch(line):  # anything else is the rest of a record that was cut off
             data = None if record[4] == b"lost" else file.read(int(record[4]))
-            yield Chunk(record[1].decode(), data, Moment(float(record[2]), float(record[3])))
+            yield Chunk(record[1].decode(), data, Moment(float(record[2]), float(record[3]), bool(record[5])))
         line = file.readline(BLOCK_BYTES)
 
 

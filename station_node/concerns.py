@@ -60,7 +60,7 @@ def position(pipeline: Pipeline, configured: PositionConfig | None) -> list[Conc
 
 
 def host_clock(pipeline: Pipeline) -> list[Concern]:
-    """The only sign of a receiver that is wrong by whole seconds from the start."""
+    """Without NTP, the only sign of a receiver that is wrong by whole seconds from the start."""
     ahead_s = pipeline.gps.ahead_of_host_s
     if len(ahead_s) < ENOUGH_SECONDS or HOST_AGREES_S[0] < max(ahead_s) < HOST_AGREES_S[1]:
         return []

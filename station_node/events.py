@@ -17,6 +17,11 @@ Records = NDArray[np.void]
 Floats = NDArray[np.float64]
 
 
+def shift(stamped: Records, seconds: int) -> None:
+    for column in ("time_ns", "trigger_ns"):
+        stamped[column] += seconds * 10**9
+
+
 class Edge(NamedTuple):
     """The counter at a PPS edge."""
 

@@ -13,6 +13,7 @@ from station_node.digitizers.interface import Events
 from station_node.events import STAMPED, Break, Epoch, Records, Tally, Trigger
 from station_node.framing import Lines, bodies
 from station_node.gps import Gps
+from station_node.host_clock import Moment
 from station_node.picker import pick
 from station_node.survey import Survey
 from station_node.thinning import Thinner
@@ -23,13 +24,6 @@ GATHER_S = 0.1
 GATHER_TRIGGERS = 256
 
 
-class Moment(NamedTuple):
-    """The host's clocks when bytes were read. They never stamp a pulse."""
-
-    monotonic_s: float
-    unix_s: float
-
-
 class Chunk(NamedTuple):
     port: str  # DIGITIZER or GPS
     data: bytes | None  # None: the port was lost
@@ -37,12 +31,12 @@ class Chunk(NamedTuple):
 
 
 class Pipeline:
-    def __init__(self, digitizer: DigitizerConfig, pulses: PulsesConfig) -> None:
+    def __init__(self, digitizer: DigitizerConfig, pulses: PulsesConfig, hindsight: bool = False) -> None:
         self.tally = tally = Tally()
         self.gps = Gps()
         self.survey = Survey()
         self._digitizer = DIGITIZERS[digitizer.protocol](digitizer, tally)
-        self.clock = Clock(pulses.holdover_s, self._digitizer.reveals_restarts, tally)
+        self.clock = Clock(pulses.holdover_s, self._digitizer.reveals_restarts, hindsight, tally)
         self._thinner = Thinner(pulses, tally)
         self._lines = {DIGITIZER: Lines(tally), GPS: Lines(tally)}
         self._triggers: list[Trigger] = []
@@ -51,11 +45,11 @@ class Pipeline:
         self._gps_passed_through = False
 
     def feed(self, chunk: Chunk) -> None:
-        if chunk.moment:
-            if not 0 <= chunk.moment.monotonic_s - self._gathering_from_s < GATHER_S:
+        if moment := chunk.moment:
+            if not 0 <= moment.monotonic_s - self._gathering_from_s < GATHER_S:
                 self._pass_triggers()
-                self._gathering_from_s = chunk.moment.monotonic_s
-            self.clock.advance(chunk.moment.monotonic_s)
+                self._gathering_from_s = moment.monotonic_s
+            self.clock.advance(moment.monotonic_s, moment.unix_s if moment.synchronised else None)
         if chunk.data is None:
             self._lines[chunk.port] = Lines(self.tally)
             self.tally.port_failures += 1

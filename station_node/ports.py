@@ -10,8 +10,9 @@ from typing import Self
 
 import serial
 
+from station_node import host_clock
 from station_node.config import StationConfig
-from station_node.pipeline import DIGITIZER, GPS, Chunk, Moment
+from station_node.pipeline import DIGITIZER, GPS, Chunk
 
 log = logging.getLogger(__name__)
 
@@ -130,6 +131,6 @@ class Ports:
         select.select([port for port in self.all if port.is_open], [], [], WAIT_S)
         # The GPS first and the time last: no sentence is then seen before the PPS line that preceded it.
         data = {port.role: port.read() for port in reversed(self.all)}
-        moment = Moment(time.monotonic(), time.time())
+        moment = host_clock.now()
         self._busy = len(data[DIGITIZER] or b"") >= BUSY_BYTES
         return [Chunk(port.role, data[port.role], moment) for port in self.all]

@@ -11,6 +11,7 @@ from station_node.events import Records
 from station_node.pipeline import Pipeline
 
 HEADER = b"station,time_ns,error_ns,amplitude,trigger_ns\n"
+ROWS_AT_ONCE = 4096
 
 
 def replay(capture: IO[bytes], source: str, pipeline: Pipeline, station: str, output: IO[bytes]) -> str:
@@ -24,7 +25,7 @@ def replay(capture: IO[bytes], source: str, pipeline: Pipeline, station: str, ou
             pipeline.feed(chunk)
             lock, empty = pipeline.lock, False
         if pipeline.tally.lines:
-            output.write(header + _rows(cell, pipeline.take()))
+            _write(output, header, cell, pipeline.take())
             header = b""
     pipeline.finish()
     tally, gps = pipeline.tally, pipeline.gps
@@ -32,7 +33,7 @@ def replay(capture: IO[bytes], source: str, pipeline: Pipeline, station: str, ou
         raise InputError(
             f"{source}: no line in it can be read; check --digitizer, and the capture's baud rate"
         )
-    output.write(header + _rows(cell, pipeline.take()))
+    _write(output, header, cell, pipeline.take())
 
     summary = [f"{source}: {tally.summary()}"]
     if gps.span_s:
@@ -43,6 +44,12 @@ def replay(capture: IO[bytes], source: str, pipeline: Pipeline, station: str, ou
     if lock.reason and not (lock.state == "no_lock" and tally.pulses and not tally.withheld):
         summary.append(f"at the end: {lock}")
     return "\n".join(summary)
+
+
+def _write(output: IO[bytes], header: bytes, cell: str, pulses: Records) -> None:
+    output.write(header)
+    for first in range(0, len(pulses), ROWS_AT_ONCE):
+        output.write(_rows(cell, pulses[first : first + ROWS_AT_ONCE]))
 
 
 def _rows(cell: str, pulses: Records) -> bytes:

@@ -11,7 +11,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from station_node.clock.edges import MIN_WRAP_S, Heard, Log, between_ns, of_kind, train, wrap_s
+from station_node.clock.edges import (
+    LEAD_IN_S,
+    MIN_WRAP_S,
+    Heard,
+    Log,
+    Train,
+    of_kind,
+    steps,
+    train,
+    with_lead_in,
+    wrap_s,
+)
 from station_node.clock.track import SECOND_NS, Track
 from station_node.events import Break, Edge, Epoch, NoFix, Records, Tally
 
@@ -33,11 +44,13 @@ class Lock(NamedTuple):
 
 
 class Clock:
-    def __init__(self, holdover_s: int, reveals_restarts: bool, tally: Tally) -> None:
+    def __init__(self, holdover_s: int, reveals_restarts: bool, hindsight: bool, tally: Tally) -> None:
+        """With `hindsight`, as for a capture, pulses wait until their label has stood for long."""
         self.ready: list[Records] = []  # stamped pulses, for the caller to take
         self.track: Track | None = None
         self._holdover_s = holdover_s
         self._reveals_restarts = reveals_restarts
+        self._hindsight = hindsight
         self._tally = tally
         self._log: Log = []
         self._weight = 0
@@ -46,6 +59,8 @@ class Clock:
         self._misfits = 0  # edges since the last good one
         self._no_fix = False
         self._now_s = 0.0
+        self._host_offset_s: float | None = None
+        self._ahead_of_host_s = 0
 
     def hear(self, event: Edge | Epoch | NoFix | Break | Records) -> None:
         if isinstance(event, Edge):
@@ -57,16 +72,21 @@ class Clock:
             if isinstance(event, Epoch | NoFix):
                 self._no_fix = isinstance(event, NoFix)
             self._note(Heard(event, self._now_s))
-        if self._weight > MAX_LOG or (self._no_fix and self.watermark_ns is None):
+        if self._weight > MAX_LOG or (self._no_fix and not self._is_labelled):
             self.finish()
 
-    def advance(self, rough_s: float) -> None:
-        """Move the coarse clock on. It bounds waiting and counts the counter's wraps in a gap."""
+    def advance(self, rough_s: float, unix_s: float | None = None) -> None:
+        """Move the coarse clock on. It bounds waiting and counts the counter's wraps in a gap.
+
+        `unix_s` is given only by a host that is synchronised.
+        """
         self._now_s = rough_s
+        self._host_offset_s = None if unix_s is None else unix_s - rough_s
         if self.track and rough_s - self.track.latest.rough_s > self._holdover_s + TRAIN_S:
             self.finish()
         if not self.track:
-            recent = next((stray for stray in self._strays if rough_s - stray.rough_s < TRAIN_S), None)
+            from_s = rough_s - LEAD_IN_S - TRAIN_S
+            recent = next((stray for stray in self._strays if stray.rough_s > from_s), None)
             self._restore(self._end_track(before=recent))
 
     def finish(self) -> None:
@@ -76,7 +96,7 @@ class Clock:
     @property
     def watermark_ns(self) -> int | None:
         """The edge up to which pulses have been released."""
-        if self.track is None or self.track.labels.offset_s is None:
+        if self.track is None or self.track.labels.offset_s is None or self._ahead_of_host_s:
             return None
         return min(self.track.number + self.track.labels.offset_s, self.track.labels.end_s) * SECOND_NS
 
@@ -85,6 +105,8 @@ class Clock:
         if track is None or track.labels.offset_s is None:
             waiting = "waiting for NMEA to confirm the count of PPS edges" if track else self._pps_problem()
             return Lock("no_lock", gps_problem or waiting)
+        if self._ahead_of_host_s:
+            return Lock("no_lock", f"GPS time is {self._ahead_of_host_s:+d} s from this computer's NTP time")
         if self._now_s - track.latest.rough_s > QUIET_S:
             return Lock("holdover", gps_problem or self._pps_problem())
         unconfirmed_s = track.number + track.labels.offset_s - track.labels.confirmed_s - 1
@@ -94,6 +116,10 @@ class Clock:
         if unconfirmed_s > QUIET_S:
             return Lock(state, gps_problem or "NMEA sentences have stopped")
         return Lock("locked")
+
+    @property
+    def _is_labelled(self) -> bool:
+        return self.track is not None and self.track.labels.offset_s is not None
 
     def _pps_problem(self) -> str:
         if self._last_edge is None or self._now_s - self._last_edge.rough_s > QUIET_S:
@@ -112,23 +138,28 @@ class Clock:
             self._misfits += 1
             self._note(heard)
             if found := train(self._strays):
-                self._follow(*found, heard)
+                self._follow(found)
         if self.track:
-            self.ready.append(self.track.release())
+            self._release(self.track, last=False)
 
-    def _follow(self, first: Heard[Edge], second: Heard[Edge], third: Heard[Edge]) -> None:
+    def _follow(self, found: Train) -> None:
         """Carry the count across the gap before these edges if they fit it, or else start a new one."""
         track = self.track
-        if track and (fit := track.fit(first)):
-            gap, rest = self._take(before=first)
-            self._close(track, gap, first, *fit)
+        if track and (fit := track.fit(found[0])):
+            gap, rest = self._take(before=found[0])
+            self._close(track, gap, found[0], *fit)
         else:
-            rest = self._end_track(before=first)
-            self.track = track = Track(first, second.event, self._holdover_s, self._tally)
-        for edge in (second, third):
+            found = with_lead_in(found, self._strays)
+            rest = self._end_track(before=found[0])
+            self.track = track = Track(found, self._holdover_s, self._tally)
+        for edge, step in zip(found[1:], steps(found), strict=True):
             self._restore(rest[1:])
             log, rest = self._take(before=edge)
-            self._close(track, log, edge, 1, between_ns(track.latest.event, edge.event))
+            self._close(track, log, edge, *step)
+
+    def _release(self, track: Track, last: bool) -> None:
+        self._ahead_of_host_s = track.ahead_of_host_s(self._host_offset_s)
+        self.ready += track.release(bool(self._ahead_of_host_s), self._hindsight, last)
 
     def _close(self, track: Track, log: Log, edge: Heard[Edge], seconds: int, length_ns: float) -> None:
         self._tally.rejected_edges += len(of_kind(log, Edge))
@@ -141,7 +172,7 @@ class Clock:
         self._tally.rejected_edges += len(of_kind(log, Edge))
         if self.track:
             self.track.coast(log + rest[:1], self._reach_s(self.track, rest))
-            self.ready.append(self.track.release(last=True))
+            self._release(self.track, last=True)
             self.track = None
         else:
             self._tally.withheld += sum(len(batch.event) for batch in of_kind(log, np.ndarray))

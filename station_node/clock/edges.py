@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 from station_node.events import TICK_BITS, Edge
 
 MAX_OFFSET = 2e-3  # of the counter from its nominal rate: far beyond any crystal
 MAX_UNEVEN_NS = 1000  # between two successive seconds of a train, besides three ticks
+LEAD_IN_S = 5  # the longest gap across which an edge joins a train that follows it
+LEAD_IN_NS = 400  # how well it must fit, besides ticks: tightly, since nothing else vouches for it
 MIN_WRAP_S = 1.5  # the second itself, and a quarter on each side for lines out of order
 
 Event = TypeVar("Event", covariant=True)
@@ -19,6 +22,7 @@ class Heard(NamedTuple, Generic[Event]):
 
 
 Log = list[Heard]
+Train = list[Heard[Edge]]
 
 
 def of_kind(log: Log, kind: type) -> Log:
@@ -41,8 +45,8 @@ def between_ns(first: Edge, second: Edge, wraps: int = 0) -> float:
     return ticks * 10**9 / first.nominal_hz
 
 
-def train(strays: Sequence[Heard[Edge]]) -> tuple[Heard[Edge], Heard[Edge]] | None:
-    """The first two of three edges, evenly a second apart, of which the last is the latest stray."""
+def train(strays: Sequence[Heard[Edge]]) -> Train:
+    """Three edges, evenly a second apart, of which the last is the latest stray. Empty if there are none."""
     edges = [stray.event for stray in strays]
 
     def second_before(last: int) -> list[int]:
@@ -50,6 +54,7 @@ def train(strays: Sequence[Heard[Edge]]) -> tuple[Heard[Edge], Heard[Edge]] | No
             first
             for first in range(last)
             if abs(between_ns(edges[first], edges[last]) / 1e9 - 1) < MAX_OFFSET
+            and _heard_within(strays[first], strays[last], 1)
         ]
 
     def even(first: int, middle: int, last: int, other: int) -> bool:
@@ -64,5 +69,31 @@ def train(strays: Sequence[Heard[Edge]]) -> tuple[Heard[Edge], Heard[Edge]] | No
             continue
         for first in second_before(middle):
             if even(first, middle, middle, last):
-                return strays[first], strays[middle]
-    return None
+                return [strays[first], strays[middle], strays[last]]
+    return []
+
+
+def with_lead_in(found: Train, strays: Sequence[Heard[Edge]]) -> Train:
+    """The train, after those earlier strays that lie whole seconds before it."""
+    second_ns = sum(length_ns for _, length_ns in steps(found)) / (len(found) - 1)
+    start = next(place for place, stray in enumerate(strays) if stray is found[0])
+    for stray in reversed(list(strays)[:start]):
+        length_ns = between_ns(stray.event, found[0].event)
+        if 0.5 < length_ns / second_ns < LEAD_IN_S + 0.5:
+            seconds = round(length_ns / second_ns)
+            ticks_ns = (1 + seconds / 2) * 1e9 / stray.event.nominal_hz
+            fits = abs(length_ns - seconds * second_ns) < LEAD_IN_NS + ticks_ns
+            if fits and _heard_within(stray, found[0], seconds):
+                found = [stray, *found]
+    return found
+
+
+def steps(found: Train) -> list[tuple[int, float]]:
+    """The whole seconds and the counter time from each edge to the next."""
+    lengths_ns = [between_ns(first.event, second.event) for first, second in pairwise(found)]
+    return [(round(length_ns / 1e9), length_ns) for length_ns in lengths_ns]
+
+
+def _heard_within(first: Heard[Edge], second: Heard[Edge], seconds: int) -> bool:
+    """Ticks alone do not show a wrap that takes a whole number of seconds."""
+    return second.rough_s - first.rough_s < seconds + wrap_s(first.event) - 0.5

@@ -6,11 +6,12 @@ from itertools import takewhile
 
 import numpy as np
 
-from station_node.clock.edges import Heard, Log, between_ns, of_kind
+from station_node.clock.edges import Heard, Log, Train, between_ns, of_kind, steps
 from station_node.clock.estimator import Bridge, Estimator
-from station_node.clock.labels import Labels
+from station_node.clock.labels import MAX_UNLABELLED_S, Labels
+from station_node.clock.probation import PROBATION_S, Batch, Probation
 from station_node.clock.unwrapping import by_rough_clock_ns, in_gap_ns, joined, since_ns
-from station_node.events import STAMPED, Break, Edge, Epoch, Floats, NoFix, Records, Tally
+from station_node.events import STAMPED, Break, Edge, Epoch, Floats, NoFix, Records, Tally, shift
 
 SECOND_NS = 10**9
 GATE_SIGMAS = 6
@@ -19,26 +20,30 @@ FAR_OFF_NS = 1_000_000  # not worth asking the estimator about
 LATE_BRIDGES = 4  # kept for trigger lines that come after later PPS lines
 MARGIN = 1.2  # on the stated error: after a lucky run of edges the estimator is too sure of itself
 MAX_ERROR_NS = 1000  # 300 m; a pulse less sure than this, ticks aside, is withheld
-MAX_UNLABELLED_S = 60
 MAX_UNLABELLED = 150_000  # pulses
 HOST_DRIFT = 1e-3  # the host's clock against GPS, at worst
 PORT_SKEW_S = 0.05  # a PPS line can trail a sentence on the other port by this much
+MAX_STALE_S = 20  # GPS time is 18 s ahead of UTC, so no stale leap count is off by more
+PPS_LINE_S = (-0.1, 0.3)  # when a prompt PPS line is read, after the whole second of a synchronised host
 
 
 class Track:
-    def __init__(self, first: Heard[Edge], second: Edge, holdover_s: int, tally: Tally) -> None:
-        self.latest = first
+    def __init__(self, found: Train, holdover_s: int, tally: Tally) -> None:
+        """Starts at the train's first edge. The others are still to be given to `close`."""
+        self.latest = first = found[0]
         self.number = 0  # of the latest edge: seconds since the first
         self.error_ns = math.nan
         self.labels = Labels(holdover_s, tally)
         self._holdover_s = holdover_s
         self._tally = tally
-        self._tick_ns = SECOND_NS / second.nominal_hz
-        self.estimator = Estimator(self._tick_ns, between_ns(first.event, second) - SECOND_NS)
+        self._tick_ns = SECOND_NS / first.event.nominal_hz
+        leads = [(seconds, length_ns - seconds * SECOND_NS) for seconds, length_ns in steps(found)]
+        self.estimator = Estimator(self._tick_ns, leads)
         self._bridges: deque[tuple[int, float, Bridge]] = deque(maxlen=LATE_BRIDGES)  # edge, length in ns
         self._first_edge_rough_s = first.rough_s
         self._early: Log = []
         self._unlabelled = np.empty(0, STAMPED)  # times since the first edge
+        self._probation = Probation()
 
     def fit(self, edge: Heard[Edge]) -> tuple[int, float] | None:
         """The whole seconds and the counter time since the latest edge, unless this one is wild."""
@@ -85,7 +90,8 @@ class Track:
             sure = []
         for place, heard in enumerate(of_kind(sure, Epoch)):
             self._vote(heard, follows_latest=place == 0)
-        self.labels.decide(haste=2)
+        if not of_kind(log, Edge):  # a few edges that the next one contradicts may be even by chance
+            self.labels.decide(haste=2)
         self._tally.withheld += sum(len(batch.event) for batch in self._early + of_kind(log, np.ndarray))
         if not (batches := self._early + of_kind(sure, np.ndarray)):
             return
@@ -97,16 +103,42 @@ class Track:
         triggers, after_ns = triggers[trusted], after_ns[trusted]
         self._tally.withheld -= self._interpolate(triggers, after_ns) + self._extrapolate(triggers, after_ns)
 
-    def release(self, last: bool = False) -> Records:
-        """The pulses whose second is now safely named. With `last`, the rest are given up."""
+    def ahead_of_host_s(self, host_offset_s: float | None) -> int:
+        """The whole seconds by which a synchronised host disputes the label, if a receiver could err so.
+
+        `host_offset_s` leads from the coarse clock to Unix time. A host whose seconds do not begin at the
+        PPS edges is not as well set as it says.
+        """
+        if host_offset_s is None or self.labels.offset_s is None:
+            return 0
+        ahead_s = self.labels.offset_s - (self._first_edge_rough_s + host_offset_s)
+        whole_s = round(ahead_s)
+        in_phase = PPS_LINE_S[0] < whole_s - ahead_s < PPS_LINE_S[1]
+        return whole_s if in_phase and abs(whole_s) <= MAX_STALE_S else 0
+
+    def release(self, disputed: bool, hindsight: bool, last: bool) -> list[Records]:
+        """The pulses whose second is now safely named. With `last`, no others will be.
+
+        Those under a `disputed` label are held for a better one. With `hindsight` so are those under a young
+        label, but they are given out if none comes.
+        """
+        labels = self.labels
+        young = hindsight and labels.confirmed_s - labels.since_s < PROBATION_S
+        latest = Batch(self._label(last), self.number, labels.stepped_s)
+        batches = self._probation.exchange(latest, hold=(disputed or young) and not last)
+        if disputed or (young and last and labels.challenged):
+            self._tally.withheld += sum(map(len, batches))
+            return []
+        return batches
+
+    def _label(self, last: bool) -> Records:
         waiting, labels = self._unlabelled, self.labels
         numbers = waiting["trigger_ns"] // SECOND_NS
         ready, keep = waiting[:0], numbers >= self.number - MAX_UNLABELLED_S
         if labels.offset_s is not None:
             due = numbers + labels.offset_s < labels.end_s
             ready, keep = waiting[due & (numbers + labels.offset_s >= labels.first_s)], keep & ~due
-            for column in ("time_ns", "trigger_ns"):
-                ready[column] += labels.offset_s * SECOND_NS
+            shift(ready, labels.offset_s)
         self._unlabelled = waiting[:0] if last else waiting[keep][-MAX_UNLABELLED:]
         self._tally.withheld += len(waiting) - len(ready) - len(self._unlabelled)
         return ready

@@ -36,11 +36,8 @@ def command(digitizer: str, station: str | None, config_path: Path | None, captu
     from station_node.replay import replay
 
     source = str(getattr(capture, "name", "<stdin>"))
-    name, board, pulses = (
-        Path(source.strip("<>")).stem,
-        DigitizerConfig(protocol="native", port=Path()),
-        PulsesConfig(),
-    )
+    name = Path(source.strip("<>")).stem
+    board, pulses = DigitizerConfig(protocol="native", port=Path()), PulsesConfig()
     if config_path:
         config = load(config_path)
         name, board, pulses = config.name, config.digitizer, config.pulses
@@ -50,5 +47,5 @@ def command(digitizer: str, station: str | None, config_path: Path | None, captu
     messages = logging.StreamHandler()
     messages.addFilter(RepeatFilter())
     logging.basicConfig(format="%(message)s", handlers=[messages])
-    pipeline = Pipeline(replace(board, protocol=digitizer), pulses)
+    pipeline = Pipeline(replace(board, protocol=digitizer), pulses, hindsight=True)
     click.echo(replay(capture, source, pipeline, name, sys.stdout.buffer), err=True)

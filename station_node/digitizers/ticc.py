@@ -7,8 +7,8 @@ from station_node.digitizers.interface import Digitizer, Events
 from station_node.events import TICK_BITS, Break, Edge, Trigger
 
 PICOSECONDS = 10**12
-# Noise may come first, but no printable text: that could be the start of another line.
-LINE = re.compile(rb"(.*[^ -~])? *(\d{1,10})\.(\d{11,12}) ch([AB]) *", re.DOTALL)
+# Junk may come first, unless it ends like part of a number.
+LINE = re.compile(rb"(?!#)(.*[^-0-9. ])? *(\d{1,10})\.(\d{11,12}) ch([AB]) *", re.DOTALL)
 OUT_OF_ORDER_TICKS = PICOSECONDS  # the channels can swap places, but not by more than this
 
 

@@ -19,10 +19,11 @@ needs_captures = pytest.mark.skipif(
 DIGITIZERS = ["native", "green", "ticc"]
 
 
-def station(*faults, start_ns=START_NS, live=True, **settings):
+def station(*faults, start_ns=START_NS, live=True, ntp=False, **settings):
     """A board with a restless crystal and a jittery PPS. A fault is (kind, start, duration)."""
     settings = {"pps_jitter_ns": 30, "thermal_ppm": 2, "seed": 7} | settings
-    return Trial(BoardSettings(faults=tuple(Fault(*fault) for fault in faults), **settings), start_ns, live)
+    board = BoardSettings(faults=tuple(Fault(*fault) for fault in faults), **settings)
+    return Trial(board, start_ns, live, ntp=ntp)
 
 
 def all_right(trial):
@@ -40,15 +41,14 @@ def second_of(trial):
     return (trial.pulses["time_ns"] - trial.board.start_ns) // SECOND_NS
 
 
-def pipeline(protocol="native", pps_channel="A", **pulses):
-    return Pipeline(
-        DigitizerConfig(protocol=protocol, port=Path(), pps_channel=pps_channel), PulsesConfig(**pulses)
-    )
+def pipeline(protocol="native", pps_channel="A", hindsight=False, **pulses):
+    digitizer = DigitizerConfig(protocol=protocol, port=Path(), pps_channel=pps_channel)
+    return Pipeline(digitizer, PulsesConfig(**pulses), hindsight)
 
 
 def decoded(data, protocol="native", **options):
     """The pulses in a plain capture, and the pipeline that read it."""
-    reader = pipeline(protocol, **options)
+    reader = pipeline(protocol, hindsight=True, **options)
     reader.feed(Chunk(DIGITIZER, data))
     reader.finish()
     return reader.take(), reader

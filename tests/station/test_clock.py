@@ -3,7 +3,8 @@ import pytest
 
 from benchmarks.station_trial import SECOND_NS, START_NS
 from firmware_sim.hardware.receiver import framed
-from station_node.pipeline import DIGITIZER, GPS, Chunk, Moment
+from station_node.host_clock import Moment
+from station_node.pipeline import DIGITIZER, GPS, Chunk
 from tests.station.helpers import calm, decoded, pipeline, pps, rmc, seconds, station, trg
 
 
@@ -59,6 +60,16 @@ def test_a_trigger_printed_before_the_edge_that_preceded_it_is_timed():
 def test_triggers_before_the_first_edge_are_withheld_and_counted():
     pulses, reader = decoded(trg(0, 0.5) + calm(1, 8))
     assert (len(pulses), reader.tally.withheld) == (0, 1)
+
+
+def test_a_first_edge_that_is_a_little_off_shows_in_the_stated_error():
+    (pulse,), _ = decoded(pps(8e-7) + rmc(0) + trg(0, 0.1) + calm(1, 8))
+    assert abs(pulse["time_ns"] - START_NS - 10**8) < 3 * pulse["error_ns"]
+
+
+def test_three_wild_edges_that_are_even_by_chance_stamp_nothing():
+    wild = pps(60e-6) + rmc(0) + trg(0, 0.5) + pps(1 + 30e-6) + rmc(1)
+    assert len(decoded(wild + calm(2, 4))[0]) == 0
 
 
 def test_a_board_that_captures_both_flanks_locks_on_the_first():

@@ -10,7 +10,8 @@ from central.files.pulses import read_pulses
 from common.errors import InputError
 from station_node.capture import Recorder, read_capture
 from station_node.cli import main
-from station_node.pipeline import DIGITIZER, GPS, Chunk, Moment
+from station_node.host_clock import Moment
+from station_node.pipeline import DIGITIZER, GPS, Chunk
 from tests.station.helpers import calm, pps, rmc, trg
 
 CAPTURE = calm(0, 7) + trg(0, 6.25) + calm(7, 9)
@@ -111,7 +112,7 @@ def test_a_recording_keeps_the_latest_bytes_within_its_limit(tmp_path):
 
 
 def test_any_bytes_and_a_lost_port_are_recorded_as_they_came(tmp_path):
-    chunks = [Chunk(GPS, bytes(range(256)), Moment(1.5, 2.5)), Chunk(DIGITIZER, None, Moment(2.0, 3.0))]
+    chunks = [Chunk(GPS, bytes(range(256)), Moment(1.5, 2.5, True)), Chunk(DIGITIZER, None, Moment(2.0, 3.0))]
     with closing(Recorder(tmp_path / "capture", 1)) as recorder:
         for chunk in chunks:
             recorder.write(chunk)

@@ -102,6 +102,12 @@ def test_a_ticc_is_read_after_a_year_with_its_channels_out_of_order(pps_channel,
     assert np.isnan(pulses["amplitude"]).all()
 
 
+def test_junk_before_a_ticc_line_is_dropped_unless_it_could_be_part_of_the_number():
+    lines = [ticc("A", 100 + second) + rmc(second) for second in range(8)]
+    junk = [b"\xfe$GP" + ticc("B", 105.25), b"#" + ticc("B", 105.5), b"-" + ticc("B", 105.75)]
+    assert seconds(decoded(b"".join([*lines[:6], *junk, *lines[6:]]), "ticc")[0]) == [5.25]
+
+
 @pytest.mark.parametrize(
     "damaged", [b"105.12345678901 chB", b"5.123456789012 chB", b"105.1105.500000000000 chB"]
 )

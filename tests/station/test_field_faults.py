@@ -34,10 +34,12 @@ def test_a_burst_that_ends_after_the_next_edge_mislabels_nothing(faults, separat
     assert trial.tally.relabels == 0
 
 
-def test_a_receiver_that_was_late_from_the_start_is_put_right_by_its_first_prompt_sentences():
-    trial = station(("late-nmea", 0, 12)).run(30)
-    assert trial.tally.relabels == 1
-    assert not trial.finish().missed_s() & set(range(13, 30))
+@every_digitizer
+@pytest.mark.parametrize("fault", [("missing-pps", 1, 3), ("wild-pps", 2, 1), ("silent-gps", 0, 6)])
+def test_a_bad_start_costs_no_pulse_after_the_first_edge(fault, digitizer):
+    trial = station(fault, digitizer=digitizer).run(12)
+    assert all_right(trial)
+    assert trial.missed_s() == set()
 
 
 @every_digitizer

@@ -1,0 +1,23 @@
+"""The host's clocks. They never stamp a pulse."""
+
+import ctypes
+import time
+from typing import NamedTuple
+
+TIMEX_BYTES = 512  # more than any `struct timex`; all zeros asks, and sets nothing
+TIME_ERROR = 5  # the kernel's state until NTP has set it, and again some hours after NTP falls silent
+
+_adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)  # Linux only
+
+
+class Moment(NamedTuple):
+    """When bytes were read."""
+
+    monotonic_s: float
+    unix_s: float
+    synchronised: bool = False  # NTP vouches for `unix_s`
+
+
+def now() -> Moment:
+    state = _adjtimex(ctypes.create_string_buffer(TIMEX_BYTES)) if _adjtimex else TIME_ERROR
+    return Moment(time.monotonic(), time.time(), 0 <= state < TIME_ERROR)
