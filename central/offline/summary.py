@@ -50,15 +50,15 @@ class Summary:
         self._used = 0
         self._withheld: Counter[Outcome] = Counter()
         self._findings: dict[str, str] = {}
+        self._ailing: set[str] = set()
 
     def add(self, found: Found, calibration: Calibration) -> None:
         self._used += len(found.pulses)
         self._withheld += found.withheld
-        for name, entry in calibration.stations.items():
-            if entry.diagnosis:
-                self._findings[name] = f"{entry.diagnosis}; it was {'left out' if entry.fault else 'kept'}"
-            elif name in self._findings and "recovered" not in self._findings[name]:
-                self._findings[name] += ", and it has recovered"
+        self._ailing = {name for name, entry in calibration.stations.items() if entry.diagnosis}
+        for name in sorted(self._ailing):
+            entry = calibration.stations[name]
+            self._findings[name] = f"{entry.diagnosis}; it was {'left out' if entry.fault else 'kept'}"
 
     def headline(self, strokes: int, flashes: int) -> str:
         files, stations = self._files, int(np.count_nonzero(self._files.per_station))
@@ -72,7 +72,8 @@ class Summary:
         for outcome, count in self._withheld.most_common():
             yield f"Withheld {counted(count, 'stroke')} as {WITHHELD[outcome]}."
         for name, finding in list(self._findings.items())[: 3 * MAX_NAMED]:
-            yield f"Station {printable(name)}: {finding}."
+            recovered = "" if name in self._ailing else ", and it has recovered"
+            yield f"Station {printable(name)}: {finding}{recovered}."
         explained = self._used + 4 * self._withheld.total()
         if explained < FEW_USED * self._files.count:
             yield from self._causes()

@@ -14,10 +14,10 @@ from central.core.kernels.compiler import entry, kernel
 from central.core.kernels.earth import Vector, dot, norm, plus, point_of, put_point, scaled, unit
 from central.core.kernels.quartic import Angle, Wave, polished, roots, shifted
 from central.core.kernels.records import MAX_RANGE_M, Model, Outcome
-from central.core.kernels.solver import Batch, gather
+from central.core.kernels.solver import Batch, gather, time_ns_of
 
 STOP_RATIO = 1e-7  # (38)
-SMALLEST_STEP = 2e-15  # rounding alone moves this much; without it (38) cannot be met near G = 0
+STALL_SWEEPS = 4096  # near G = 0, rounding keeps (38) from being met; so stop too when these gain nothing
 DEFAULT_AREA_M = MAX_RANGE_M / 2
 ALPHA, PHI, THETA = 0, 1, 2
 
@@ -56,7 +56,8 @@ def _slope(members: np.ndarray, state: State, variable: int) -> Wave:
 @kernel
 def _minimum(wave: Wave, now: Angle, lowest: Angle, highest: Angle, bounded: bool) -> tuple[Angle, bool]:
     """The admissible minimum with the least G, and whether there is one."""
-    best, least = now, math.inf
+    _, b, _, d = shifted(wave, now)
+    best, least, found = now, -b / 2 - d + 1e-12, False  # a minimum higher than here would make a cycle
     for root in roots(wave):
         if root[0] == 0.0 and root[1] == 0.0:
             continue
@@ -64,8 +65,8 @@ def _minimum(wave: Wave, now: Angle, lowest: Angle, highest: Angle, bounded: boo
         below = root[0] * highest[1] - root[1] * highest[0] >= 0.0
         _, b, _, d = shifted(wave, root)
         if (not bounded or (above and below)) and 2 * b + d > 0.0 and -b / 2 - d < least:
-            best, least = root, -b / 2 - d  # G there, less a constant
-    return (polished(wave, best), True) if least < math.inf else (now, False)
+            best, least, found = root, -b / 2 - d, True  # G there, less a constant
+    return polished(wave, best) if found else now, found
 
 
 @kernel
@@ -89,7 +90,8 @@ def _descend(members: np.ndarray, area: float, least_alpha: float, max_sweeps: i
     earliest, latest = (math.cos(least_alpha), math.sin(least_alpha)), (1.0, 0.0)  # (26)
     # (22). θ may pass over the pole, which is the same as turning φ half round.
     rim, far_rim = (math.sin(area), math.cos(area)), (-math.sin(area), math.cos(area))
-    for _ in range(max_sweeps):
+    earlier_g = math.inf
+    for sweep in range(max_sweeps):
         before = state
         alpha, has_alpha = _minimum(_slope(members, state, ALPHA), state.alpha, earliest, latest, True)
         state = State(alpha, state.phi, state.theta)
@@ -101,7 +103,10 @@ def _descend(members: np.ndarray, area: float, least_alpha: float, max_sweeps: i
             return state, Outcome.OUTSIDE_AREA
         step = norm(plus(_direction(state), _direction(before), -1.0))
         step += abs(alpha[1] * before.alpha[0] - alpha[0] * before.alpha[1])
-        if step < SMALLEST_STEP or step < STOP_RATIO * math.sqrt(_g(members, state) / len(members)):
+        g, stalled = _g(members, state), False
+        if sweep % STALL_SWEEPS == 0:
+            stalled, earlier_g = g >= earlier_g, g
+        if stalled or step <= STOP_RATIO * math.sqrt(g / len(members)):
             return state, Outcome.LOCATED if has_theta else Outcome.OUTSIDE_AREA
     return state, Outcome.NOT_CONVERGED
 
@@ -145,5 +150,5 @@ def descend_batch(batch: Batch, model: Model, max_sweeps: int) -> None:
         solution.outcome = outcome.value
         x, y, z = scaled(_direction(state), radius_m)
         put_point(solution, plus(plus(scaled(frame.north, -x), frame.east, y), frame.up, z))
-        emitted_ns = (first_m + radius_m * math.atan2(state.alpha[1], state.alpha[0])) / model.m_per_ns
-        solution.time_ns = batch.pulses[batch.offsets[stroke]].time_ns + math.floor(emitted_ns + 0.5)
+        alpha = math.atan2(state.alpha[1], state.alpha[0])
+        solution.time_ns = time_ns_of(batch, model, first_m + radius_m * alpha)

@@ -96,7 +96,7 @@ def chord2_m2(a: Vector, b: Vector) -> float:
 def distance_m(earth: Earth, a: Vector, b: Vector) -> float:
     """The geodesic, as a circular arc over the chord with the surface's mean curvature along the way.
 
-    On WGS84 it is within 0.1 m to 3,000 km. On a sphere it is exact.
+    On WGS84 it is within 0.5 m to 3,000 km. On a sphere it is exact.
     """
     chord = plus(b, a, -1.0)
     chord2 = dot(chord, chord) + 1e-30
@@ -105,7 +105,8 @@ def distance_m(earth: Earth, a: Vector, b: Vector) -> float:
     middle = plus(a, b, 1.0)
     height2 = middle[2] * middle[2] / (dot(middle, middle) + 1e-30)  # sine of latitude there, squared
     flatness = earth.flatness
-    at_middle = 1.0 + flatness * (climb2 - 0.5 * height2 - 0.125 * flatness * height2 * height2)
+    lean = 0.5 * flatness * height2
+    at_middle = (1.0 + flatness * climb2) * (1.0 - lean * (1.0 + flatness - 3.5 * lean))
     curvature = at_middle - flatness * (climb2 - height2) * half2 * 0.3
     x = half2 * curvature * curvature
     if x < 0.1:  # to 4,000 km the series of asin(s) / s is good to a millimetre, and much quicker

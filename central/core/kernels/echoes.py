@@ -12,6 +12,7 @@ from central.core.kernels.records import Model
 from central.core.kernels.window import USED, Window, first_from
 
 LOWEST_LAYER_M, HIGHEST_LAYER_M = 60e3, 100e3  # the ionosphere reflects VLF from 70 km by day, 90 by night
+COMMON_SHARE = 0.08  # where echoes are rarer than this, a stroke in their place is no copy
 STRAYS_BEYOND_M = 1.0e6  # twice the farthest member
 EARLY_M, LATE_M = 60e3, 120e3  # 200 µs before the ground wave, 400 µs after the sky wave
 
@@ -43,7 +44,6 @@ def explain(window: Window, model: Model, fix: Fix, members: np.ndarray, stroke:
         window.channels[pulse.station].last_pulse = member.pulse
     hops, rest = window.echoes[0], window.echoes[1]  # the first sky wave; ringing and later hops
     hop_share, rest_share = abs(_share(hops)), abs(_share(rest))
-    echoing = hops.seen > hops.by_chance + 4.0 * math.sqrt(hops.by_chance) + 3.0
     for station in range(len(window.stations)):
         channel = window.channels[station]
         place = point_of(window.stations[station])
@@ -65,7 +65,7 @@ def explain(window: Window, model: Model, fix: Fix, members: np.ndarray, stroke:
             if late_m > latest_m + LATE_M:
                 break
             in_hop = soonest_m < late_m < latest_m
-            if not heard or (in_hop and echoing):
+            if not heard or (in_hop and hop_share > COMMON_SHARE):
                 pulse.stray_of = stroke
             if heard and late_m > 0.0 and index != channel.last_pulse:
                 (hops if in_hop else rest).seen += 1

@@ -55,17 +55,24 @@ class Verdict(NamedTuple):
 
 @kernel
 def gather(batch: Batch, model: Model, stroke: int) -> int:
-    """Make members of the pulses in use, and count them. Time counts from the first one listed."""
-    first, count = batch.offsets[stroke], 0
-    for index in range(first, batch.offsets[stroke + 1]):
+    """Make members of the pulses in use, and count them. Time counts from the first member."""
+    count = origin_ns = 0
+    for index in range(batch.offsets[stroke], batch.offsets[stroke + 1]):
         if batch.fitted[index].used:
             pulse = batch.pulses[index]
             station = batch.stations[pulse.station]
-            path_m = (pulse.time_ns - batch.pulses[first].time_ns) * model.m_per_ns - station.delay_m
+            origin_ns = origin_ns if count else pulse.time_ns
+            path_m = (pulse.time_ns - origin_ns) * model.m_per_ns - station.delay_m
             enlist(batch.members[count], station, model, path_m, pulse.error_ns)
             batch.members[count].pulse = index
             count += 1
     return count
+
+
+@kernel
+def time_ns_of(batch: Batch, model: Model, emitted_m: float) -> int:
+    """The Unix time of a moment, for the members last gathered."""
+    return batch.pulses[batch.members[0].pulse].time_ns + math.floor(emitted_m / model.m_per_ns + 0.5)
 
 
 @kernel
@@ -227,5 +234,4 @@ def solve_batch(batch: Batch, model: Model, goal: Goal) -> None:
             _report_given(members, model, verdict.fix, batch.fitted, solution)
         else:
             report(members, model, verdict.fix.point, goal != Goal.REFINED, batch.fitted, solution)
-            emitted_ns = math.floor(verdict.fix.emitted_m / model.m_per_ns + 0.5)
-            solution.time_ns = batch.pulses[batch.offsets[stroke]].time_ns + emitted_ns
+            solution.time_ns = time_ns_of(batch, model, verdict.fix.emitted_m)

@@ -9,12 +9,14 @@ from central.core.kernels.earth import Record
 from central.core.kernels.records import Model, record
 
 FREE, COVERED, USED = 0, 1, 2  # covered: in a convincing candidate, so not worth starting another from
+CROWD = 8  # pulses on each side
 
 PULSE = record(
     path_m="f8",  # corrected arrival, since the window's start
     source="i4",  # index in the caller's array
     station="i4",
     error_ns="f4",
+    crowding="f4",  # its station's pulse rate around it, over the rate in the whole window
     echoes_per_m="f4",  # density of accepted strokes' echoes at this moment
     stray_of="i4",  # the accepted stroke that may be its cause, though it did not fit; -1 for none
     state="i4",
@@ -38,6 +40,17 @@ class Window(NamedTuple):
 
 
 @kernel
+def _measure_crowding(pulses: np.ndarray, per_m: float) -> None:
+    """Interference comes in bursts, and a file can end in mid-window: chance is then higher than the mean."""
+    for index in range(len(pulses)):
+        first = index - CROWD if index > CROWD else 0
+        last = index + CROWD if index + CROWD < len(pulses) else len(pulses) - 1
+        sure = last - first - 4.0  # less a sigma, so that an even rate rarely counts as a burst
+        crowding = sure / ((pulses[last].path_m - pulses[first].path_m + 1.0) * len(pulses) * per_m)
+        pulses[index].crowding = crowding if crowding > 1.0 else 1.0
+
+
+@kernel
 def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int, start_ns: int) -> None:
     """Take in pulses[first:end], which are sorted by time."""
     for tally in window.echoes:
@@ -58,6 +71,8 @@ def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int,
         pulse.path_m = (given.time_ns - start_ns) * model.m_per_ns - window.stations[given.station].delay_m
         pulse.source, pulse.station, pulse.error_ns = index, given.station, given.error_ns
         pulse.echoes_per_m, pulse.stray_of, pulse.state = 0.0, -1, FREE
+    for channel in window.channels:
+        _measure_crowding(window.pulses[channel.first : channel.end], window.per_m)
 
 
 @kernel
@@ -88,4 +103,4 @@ def walk_to(window: Window, channel: Record, path_m: float) -> int:
 def chance_per_m(window: Window, index: int) -> float:
     """How often a pulse like this one turns up without a new stroke."""
     pulse = window.pulses[index]
-    return window.channels[pulse.station].free * window.per_m + pulse.echoes_per_m
+    return window.channels[pulse.station].free * window.per_m * pulse.crowding + pulse.echoes_per_m

@@ -1,6 +1,7 @@
 """Finding stations that should hear the located strokes and do not, and saying why."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -9,13 +10,14 @@ from central.core.calibration import StationCalibration
 from central.core.geodesy import degrees_of, distances_m, points_at, points_of
 from central.core.learning.probe import SECOND_NS, Probe, best_offset_ns, best_place
 from central.core.locator import Found, Locator
-from central.core.model import Floats
+from central.core.model import Floats, Ints
 
 MAX_PATHS = 1_000_000  # strokes times stations looked at
 MAX_PROBED_STROKES = 150
 MAX_SUSPECTS = 16  # at a time, the worst first; stations already left out are always looked at again
-SUSPECT_SHARE = 0.6  # of the strokes that an average station would join from there
+SUSPECT_SHARE = 0.8  # of the strokes that an average station would join from there
 MIN_EXPECTED = 15.0
+SUSPECT_SCATTER = 2.5  # times the median: wrong coordinates look like scatter
 MAX_DELAY_NS = 100_000  # no cable or filter is slower; more is a fault of the clock
 TOLERANCE_SIGMA = 4.0
 
@@ -33,7 +35,17 @@ def _clock_error(offset_ns: float) -> str:
     return f"{abs(offset_ns) / 1e6:.3f} ms {direction}"
 
 
-def _diagnose(probe: Probe, listed: Floats, expected: float, known: StationCalibration) -> StationCalibration:
+class Prospects(NamedTuple):
+    """Of the probed strokes, how many a station should match."""
+
+    in_range: float  # judging by where it is listed
+    at_most: float  # judging also by how many pulses it sent
+
+
+def _diagnose(
+    probe: Probe, listed: Floats, prospects: Prospects, known: StationCalibration
+) -> StationCalibration:
+    expected = prospects.at_most
     due_ns = probe.due_ns(listed[None])[0]
     chance = probe.chance_hits(due_ns)
     as_is = int(probe.hits(due_ns + known.delay_ns).sum())
@@ -41,7 +53,7 @@ def _diagnose(probe: Probe, listed: Floats, expected: float, known: StationCalib
     sound = replace(known, fault=None, diagnosis="")
     if as_is > chance + SUSPECT_SHARE * expected:
         return sound
-    offset_ns = best_offset_ns(probe, due_ns)
+    offset_ns = best_offset_ns(probe, due_ns, known.delay_ns)
     shifted = int(probe.hits(due_ns + offset_ns).sum())
     if shifted < chance + SUSPECT_SHARE * expected:
         place = best_place(probe, listed)
@@ -59,8 +71,8 @@ def _diagnose(probe: Probe, listed: Floats, expected: float, known: StationCalib
         return replace(sound, delay_ns=round(offset_ns, 1))
     if working:
         return sound
-    if expected >= 2 * MIN_EXPECTED and known.fault is None:
-        why = f"its pulses match the {expected:.0f} strokes that it should have heard no better than noise"
+    if min(prospects.in_range, len(probe.pulse_ns)) >= 2 * MIN_EXPECTED and known.fault is None:
+        why = f"its pulses match {prospects.in_range:.0f} strokes in its range no better than noise"
         return replace(known, fault="noise", diagnosis=why)
     return known
 
@@ -74,6 +86,20 @@ def _chance_to_hear(range_m: Floats, heard: np.ndarray, listening: np.ndarray) -
         np.bincount(ring[:, listening].ravel(), minlength=size),
     )
     return (joined / (asked + 1))[ring]
+
+
+def _suspects(rows: np.ndarray, expected: Floats, joined: Ints, sent: Ints) -> list[int]:
+    """Stations that join too few strokes or fit them too badly, and those already left out."""
+    possible = np.minimum(expected, sent)
+    shortfall = (SUSPECT_SHARE * possible - joined) / np.sqrt(possible + MIN_EXPECTED)
+    scatter = np.sqrt(rows["variance_m2"] / np.median(rows["variance_m2"])) - SUSPECT_SCATTER
+    adrift = (expected < MIN_EXPECTED) & (joined < 3)  # listed out of everything's range, yet sending
+    suspicion = np.maximum(np.maximum(shortfall, scatter), 0.1 * adrift) * rows["listening"]
+    testable = sent >= MIN_EXPECTED
+    worst = [
+        index for index in np.argsort(-suspicion, kind="stable") if suspicion[index] > 0 and testable[index]
+    ]
+    return [*worst[:MAX_SUSPECTS], *np.flatnonzero(testable & ~rows["listening"])]
 
 
 def review(
@@ -91,24 +117,20 @@ def review(
     heard = np.zeros(range_m.shape, bool)
     heard[stroke[stroke % stride == 0] // stride, found.pulses["station"][stroke % stride == 0]] = True
     chance = _chance_to_hear(range_m, heard, rows["listening"])
-    expected, joined = chance.sum(axis=0), heard.sum(axis=0)
-    sent = np.bincount(pulses["station"], minlength=len(rows))
-    testable = (expected >= MIN_EXPECTED) & (sent >= MIN_EXPECTED)
-    missed = np.minimum(expected, sent) - joined
-    suspect = testable & rows["listening"] & (joined < SUSPECT_SHARE * np.minimum(expected, sent))
-    worst = sorted(np.flatnonzero(suspect), key=lambda index: -missed[index] / (joined[index] + 5))[
-        :MAX_SUSPECTS
-    ]
+    expected, sent = chance.sum(axis=0), np.bincount(pulses["station"], minlength=len(rows))
+    variance_m2 = np.minimum(rows["variance_m2"], 4 * np.median(rows["variance_m2"]))
     reviewed = [entry if entry.fault else replace(entry, diagnosis="") for entry in known]
     origin_ns = pulses["time_ns"][0]
-    for index in [*worst, *np.flatnonzero(testable & ~rows["listening"])]:
-        likely = np.flatnonzero(chance[:, index] > chance[:, index].max() / 3)
+    for index in _suspects(rows, expected, heard.sum(axis=0), sent):
+        adrift = expected[index] < MIN_EXPECTED
+        likely = np.flatnonzero(adrift | (chance[:, index] > chance[:, index].max() / 3))
         likely = likely[:: 1 + len(likely) // MAX_PROBED_STROKES]
         given_ns = np.nan_to_num(locator.stations.delay_ns[index])
         pulse_ns = pulses["time_ns"][pulses["station"] == index] - origin_ns - given_ns
-        sigma_m = np.sqrt(rows["variance_m2"][index] + (model.scatter_per_m * range_m[likely, index]) ** 2)
+        sigma_m = np.sqrt(variance_m2[index] + (model.scatter_per_m * range_m[likely, index]) ** 2)
         stroke_ns = (strokes["time_ns"][likely] - origin_ns).astype(float)
         probe = Probe(model, pulse_ns, stroke_ns, points[likely], TOLERANCE_SIGMA * sigma_m / model.m_per_ns)
-        could_hear = min(chance[likely, index].sum(), sent[index] * len(likely) / len(found.strokes))
-        reviewed[index] = _diagnose(probe, places[index], could_hear, known[index])
+        in_range = chance[likely, index].sum()
+        at_most = min(len(likely) if adrift else in_range, sent[index] * len(likely) / len(found.strokes))
+        reviewed[index] = _diagnose(probe, places[index], Prospects(in_range, at_most), known[index])
     return reviewed

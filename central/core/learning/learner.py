@@ -15,7 +15,7 @@ from central.core.locator import Found, Locator, in_order
 from central.core.model import Floats, Ints, Settings, Stations
 from central.core.network import learned_of, scatter_ns_of
 
-MAX_PASSES = 3
+USUAL_PASSES, MAX_PASSES = 3, 8  # many passes over real pulses begin to confirm their own choices
 SAMPLE_PULSES = 30_000  # and a hundred for each station, and more while they hold few strokes
 MAX_SAMPLE_PULSES = 250_000
 SAMPLE_STROKES = 1500
@@ -93,20 +93,23 @@ def _rescattered(
     )
 
 
-def _differs(old: Locator, new: Locator, data: Residuals) -> bool:
+def _sigma_m(locator: Locator, data: Residuals) -> Floats:
+    grown_m = locator.model.scatter_per_m * data.range_m
+    return np.sqrt(locator.rows["variance_m2"][data.station] + grown_m**2)
+
+
+def _worth_another_pass(old: Locator, new: Locator, data: Residuals, passes: int) -> bool:
     """Whether locating again would give noticeably other residuals."""
-
-    def sigma_m(locator: Locator) -> np.ndarray:
-        return np.sqrt(
-            locator.rows["variance_m2"][data.station] + (locator.model.scatter_per_m * data.range_m) ** 2
-        )
-
+    sigma_m = _sigma_m(old, data)
+    widened = np.log(_sigma_m(new, data) / sigma_m)
+    if passes >= USUAL_PASSES:  # gates that are far too narrow open only so much in each pass
+        return passes < MAX_PASSES and bool(widened.mean() > 0.2)
     moved_m = np.abs(new.rows["delay_m"] - old.rows["delay_m"])
     return bool(
         (old.rows["listening"] != new.rows["listening"]).any()
-        or moved_m.max() > 2 * np.median(sigma_m(old))
-        or np.mean(moved_m[data.station] / sigma_m(old)) > 0.1
-        or np.mean(np.abs(np.log(sigma_m(new) / sigma_m(old)))) > 0.1
+        or moved_m.max() > 2 * np.median(sigma_m)
+        or np.mean(moved_m[data.station] / sigma_m) > 0.1
+        or np.abs(widened).mean() > 0.1
         or abs(new.model.m_per_ns / old.model.m_per_ns - 1) > 1e-4
     )
 
@@ -143,7 +146,7 @@ def learn(
     calibration, sample, found = _first_look(stations, settings, pulses, previous)
     locator = Locator(stations, settings, calibration)
     earlier = _unknowns(stations, previous)
-    for passes_left in reversed(range(MAX_PASSES)):
+    for passes in range(1, MAX_PASSES + 1):
         if len(found.pulses) - 3 * len(found.strokes) < MIN_FREEDOM:
             break
         current = _unknowns(stations, calibration)
@@ -160,7 +163,7 @@ def learn(
             data = data._replace(residual_m=change.residual_m, trust=change.trust)
         calibration = _rescattered(locator, calibration, data, previous)
         before, locator = locator, Locator(stations, settings, calibration)
-        if not (passes_left and _differs(before, locator, data)):
+        if not _worth_another_pass(before, locator, data, passes):
             break
         found = locator.find(pulses, sample)
     return replace(calibration, from_span=from_span)

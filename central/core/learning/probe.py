@@ -52,8 +52,8 @@ def _pairs(values: Floats, centres: Floats, reach: float) -> tuple[Ints, Ints]:
     return centre, np.arange(counts.sum()) + (first - np.cumsum(counts) + counts)[centre]
 
 
-def best_offset_ns(probe: Probe, due_ns: Floats) -> float:
-    """The clock error that explains most strokes: any up to a second or so, or any whole seconds."""
+def best_offset_ns(probe: Probe, due_ns: Floats, besides_ns: float) -> float:
+    """The other clock error that explains most strokes: up to a second or so, or whole seconds."""
     gap_ns = float(np.median(np.diff(probe.pulse_ns)))
     reach_ns = min(1.1 * SECOND_NS, gap_ns * MAX_DIFFERENCES / len(due_ns) / 2)
     stroke, pulse = _pairs(probe.pulse_ns, due_ns, reach_ns)
@@ -63,6 +63,7 @@ def best_offset_ns(probe: Probe, due_ns: Floats) -> float:
     stroke, pulse = _pairs(probe.pulse_ns[by_phase] % SECOND_NS, due_ns % SECOND_NS, 10 * width_ns)
     far_ns = probe.pulse_ns[by_phase[pulse]] - due_ns[stroke]
     offsets_ns = np.sort(np.concatenate([near_ns, far_ns[np.abs(far_ns) > reach_ns]]))
+    offsets_ns = offsets_ns[np.abs(offsets_ns - besides_ns) > width_ns]
     if not len(offsets_ns):
         return 0.0
     ends = offsets_ns.searchsorted(offsets_ns + width_ns)

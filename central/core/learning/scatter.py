@@ -11,7 +11,7 @@ from central.core.model import Floats
 TAILS = (0.0, 1 / 12, 1 / 6, 1 / 4, 1 / 3)
 SIGNIFICANT_LOG_LIKELIHOOD = 10.0  # the price of one more parameter
 SHAPE_ARRIVALS = 6000  # enough for the three figures that the whole network shares
-NETWORK_ARRIVALS = 20.0  # the network's figure counts as this many of a station's own
+NETWORK_ARRIVALS = 12.0  # the network's figure counts as this many of a station's own
 
 
 class Errors(NamedTuple):
@@ -80,15 +80,17 @@ def estimate(data: Residuals, current_m2: Floats, earlier_m2: Floats, earlier_ar
     squared_m2 = data.residual_m**2 / np.maximum(freedom, 0.01)
     errors = Errors(squared_m2, freedom, data.range_m**2, data.stated_m2, current_m2[data.station])
     shape = _best_shape(errors)
-    variance_m2 = shape.factor * current_m2
+    variance_m2 = shape.factor * current_m2 + 1e-6
     typical_m2 = np.median(variance_m2[data.station])
     prior_arrivals = NETWORK_ARRIVALS + earlier_arrivals
-    prior_m2 = (NETWORK_ARRIVALS * typical_m2 + earlier_arrivals * np.nan_to_num(earlier_m2)) / prior_arrivals
+    remembered = earlier_arrivals * np.log(np.nan_to_num(earlier_m2) + 1e-6)
+    log_prior = (NETWORK_ARRIVALS * np.log(typical_m2) + remembered) / prior_arrivals
     shared_m2 = shape.growth2 * errors.range_m2 + errors.stated_m2 + 1e-6
-    for _ in range(6):
+    for _ in range(8):
         pulls = _pulls(errors, variance_m2[data.station] + shared_m2, shape.tail)
         seen, expected = (
-            np.bincount(data.station, pull * data.trust, len(current_m2)) * variance_m2 for pull in pulls
+            np.bincount(data.station, term * data.trust, len(current_m2)) * variance_m2 for term in pulls
         )
-        variance_m2 = (seen * variance_m2 + prior_arrivals * prior_m2) / (expected + prior_arrivals)
+        pull = seen - expected + prior_arrivals * (log_prior - np.log(variance_m2))
+        variance_m2 = variance_m2 * np.exp(np.minimum(pull / (expected + prior_arrivals), 1.5))
     return Scatter(variance_m2, earlier_arrivals + expected, math.sqrt(shape.growth2), shape.tail)

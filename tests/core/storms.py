@@ -1,0 +1,106 @@
+"""Simulated storms run through the core, and scored against their truth."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyproj import Geod
+
+from central.core import spans
+from central.core.calibration import Calibration
+from central.core.learning import learn
+from central.core.locator import Locator, in_order
+from central.core.model import NETWORK_PULSE, Settings, Stations
+from firmware_sim.weather.geography import Region
+from firmware_sim.weather.scenario import Reception, Scenario, Storms
+from firmware_sim.weather.simulation import Simulation
+
+WGS84 = Geod(ellps="WGS84")
+LIGHT_M_PER_NS = 0.299792458
+ALPS = Region(47.0, 11.0, 300.0)
+
+
+def scenario(*faults, stations=12, region=ALPS, strokes_per_s=30, cells=20, **reception):
+    return Scenario(
+        (stations, region),
+        Storms(region, strokes_per_s, cells),
+        replace(Reception(1500), **reception),
+        faults,
+    )
+
+
+def travel_ns(stations, place, geod=WGS84):
+    stations = np.asarray(stations, float)
+    latitude, longitude = (np.full(len(stations), float(value)) for value in place)
+    return geod.inv(longitude, latitude, stations[:, 1], stations[:, 0])[2] / LIGHT_M_PER_NS
+
+
+def apart_m(stroke, place, geod=WGS84):
+    return geod.inv(stroke.longitude_deg, stroke.latitude_deg, place[1], place[0])[2]
+
+
+def inside_ellipse(strokes, latitude_deg, longitude_deg):
+    """The error of each stroke in metres, and in units of its own ellipse."""
+    bearing_deg, _, error_m = WGS84.inv(
+        strokes["longitude_deg"], strokes["latitude_deg"], longitude_deg, latitude_deg
+    )
+    angle = np.radians(bearing_deg - strokes["ellipse_azimuth_deg"])
+    return error_m, error_m * np.hypot(
+        np.cos(angle) / strokes["semi_major_m"], np.sin(angle) / strokes["semi_minor_m"]
+    )
+
+
+def pulses_of(station, time_ns):
+    pulses = np.zeros(len(time_ns), NETWORK_PULSE)
+    pulses["station"], pulses["time_ns"], pulses["error_ns"], pulses["amplitude"] = (
+        station,
+        time_ns,
+        np.nan,
+        np.nan,
+    )
+    return pulses
+
+
+@dataclass
+class Score:
+    recall: float  # of the strokes that five stations heard
+    false: float
+    median_m: float
+    in_ellipse: float
+    strokes: np.ndarray
+    truth: np.ndarray  # the true stroke behind each of `strokes`
+
+
+class Storm:
+    def __init__(self, scenario, seconds=40, seed=1, from_s=0, **columns):
+        self.simulated = Simulation(scenario, seed).run(seconds, from_s)
+        network = self.simulated.network
+        self.stations = Stations.at(network.names, network.latitude_deg, network.longitude_deg, **columns)
+        self.pulses = in_order(self.simulated.pulses)
+
+    def learn(self, previous=None):
+        return learn(self.stations, Settings(), self.pulses, previous or Calibration(), 0)
+
+    def find(self, calibration=None, **settings):
+        locator = Locator(self.stations, Settings(**settings), calibration or self.learn())
+        return locator.find(self.pulses, np.unique(spans.span_of(self.pulses["time_ns"])))
+
+    def score(self, calibration=None, **settings):
+        """A stroke is true if most of its pulses are one real stroke's, and that lies near its ellipse."""
+        found, simulated = self.find(calibration, **settings), self.simulated
+        keys = zip(simulated.pulses["station"].tolist(), simulated.pulses["time_ns"].tolist(), strict=True)
+        source = dict(zip(keys, simulated.stroke.tolist(), strict=True))
+        sources = np.array([source[key] for key in found.pulses[["station", "time_ns"]].tolist()])
+        groups = np.split(sources, np.cumsum(found.strokes["stations"])[:-1])
+        behind = np.array([np.sort(group)[len(group) // 2] for group in groups])
+        truth = simulated.truth[behind]
+        error_m, ellipses = inside_ellipse(found.strokes, truth["latitude_deg"], truth["longitude_deg"])
+        true = (behind >= 0) & (ellipses < 10)
+        findable = np.flatnonzero(simulated.truth["stations"] >= 5)
+        return Score(
+            np.isin(findable, behind[true]).mean(),
+            1 - len(set(behind[true])) / len(behind),
+            np.median(error_m[true]),
+            np.mean(ellipses[true] <= 1),
+            found.strokes[true],
+            truth[true],
+        )
