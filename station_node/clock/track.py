@@ -24,7 +24,7 @@ MAX_UNLABELLED = 150_000  # pulses
 HOST_DRIFT = 1e-3  # the host's clock against GPS, at worst
 PORT_SKEW_S = 0.05  # a PPS line can trail a sentence on the other port by this much
 MAX_STALE_S = 20  # GPS time is 18 s ahead of UTC, so no stale leap count is off by more
-PPS_LINE_S = (-0.1, 0.3)  # when a prompt PPS line is read, after the whole second of a synchronised host
+PPS_LINE_S = (-0.03, 0.3)  # when a prompt PPS line is read, after the whole second of a synchronised host
 
 
 class Track:
