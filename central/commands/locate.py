@@ -1,5 +1,8 @@
 """`central-node locate`."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +14,17 @@ from central.commands.values import Cap
 
 if TYPE_CHECKING:
     from central.core.model import Area, EarthName, Method
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Loading numba makes no garbage, and searching it for some, then and at exit, takes a third of a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @click.command("locate")
@@ -70,16 +84,19 @@ def command(
         showing_progress("Reading", "bytes") as reading,
         stroke_writer(output, inputs=[stations_path, *pulse_paths]) as writer,
         read_pulses(pulse_paths, stations, reading) as files,
-        showing_progress("Locating") as locating,
     ):
         # Only now, so that a mistake in a file is reported before numba loads.
-        from central.offline.run import located
-        from central.offline.summary import Summary
+        with _without_collecting():
+            from central.core.locator import warm_up
+            from central.offline.run import located
+            from central.offline.summary import Summary
 
+            warm_up()
         summary, done = Summary(stations, settings, files), 0
-        for found, calibration, pulses in located(files, stations, settings, history):
-            writer.write(found.strokes)
-            summary.add(found, calibration)
-            locating(done := done + pulses, files.count)
+        with showing_progress("Locating") as locating:
+            for found, calibration, pulses in located(files, stations, settings, history):
+                writer.write(found.strokes)
+                summary.add(found, calibration)
+                locating(done := done + pulses, files.count)
         notes = list(summary.notes())
     click.echo("\n".join([summary.headline(writer.strokes, writer.flashes), *notes]), err=True)

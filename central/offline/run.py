@@ -7,14 +7,15 @@ import numpy as np
 
 from central.core import spans
 from central.core.calibration import Calibration, in_force
-from central.core.learning import learn
+from central.core.learning import learn, sample_pulses
 from central.core.locator import Found, Locator, in_order
 from central.core.model import Ints, Settings, Stations
 from central.files.pulses import PulseFiles
 
 # A stretch gets a calibration of its own. It ends once it has lasted one of these numbers of spans
 # and holds that many pulses: soon enough to follow a fault, long enough to learn from.
-STRETCH_ENDS = ((1, 1_000_000), (300, 200_000), (3600, 5_000))
+STRETCH_ENDS = ((300, 200_000), (3600, 5_000))
+MAX_STRETCH_SAMPLES = 10  # it also ends at this many times the sample that learning takes, to bound memory
 BATCH_PULSES = 50_000  # between reports of progress
 
 
@@ -37,13 +38,13 @@ def _span_counts(files: PulseFiles) -> Iterator[tuple[int, int]]:
         yield last, count
 
 
-def stretches(files: PulseFiles) -> Iterator[Stretch]:
+def stretches(files: PulseFiles, stations: Stations) -> Iterator[Stretch]:
     rows: list[tuple[int, int]] = []
-    held, left = 0, files.count
+    held, left, ends = 0, files.count, [(1, MAX_STRETCH_SAMPLES * sample_pulses(stations)), *STRETCH_ENDS]
     for span, count in _span_counts(files):
         rows.append((span, count))
         held, left = held + count, left - count
-        full = any(span - rows[0][0] + 1 >= length and held >= size for length, size in STRETCH_ENDS)
+        full = any(span - rows[0][0] + 1 >= length and held >= size for length, size in ends)
         if left <= 0 or (full and left > held / 4):  # a short remainder would teach too little on its own
             numbers, counts = np.array(rows).T.copy()
             yield Stretch(numbers, counts, in_order(files.between(*spans.window_ns(rows[0][0], span + 1))))
@@ -55,7 +56,7 @@ def learned(
 ) -> Iterator[tuple[Stretch, Calibration]]:
     """Each stretch, with what it and the earlier ones teach."""
     calibration = Calibration()
-    for stretch in stretches(files):
+    for stretch in stretches(files, stations):
         calibration = learn(stations, settings, stretch.pulses, calibration, int(stretch.spans[0]))
         yield stretch, calibration
 
@@ -67,7 +68,7 @@ def located(
     if history is None:
         work = ((stretch, [calibration]) for stretch, calibration in learned(files, stations, settings))
     else:
-        work = ((stretch, list(history)) for stretch in stretches(files))
+        work = ((stretch, list(history)) for stretch in stretches(files, stations))
     current, locator = None, None
     for stretch, calibrations in work:
         batch = np.cumsum(stretch.counts) // BATCH_PULSES

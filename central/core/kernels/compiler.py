@@ -4,12 +4,13 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,6 +36,21 @@ def _cache_folder() -> str:
 _CACHE_FOLDER = _cache_folder()
 
 
+class _Cache(caching.FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first imports its whole compiler, which takes half a second and which we do not call."""
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # cut short by a power cut, say: compile again
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk must not stop the locating
+            super().save_overload(sig, data)
+
+
 def kernel(function: Function) -> Function:
     """A function that only other kernels call."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
@@ -45,7 +61,7 @@ def entry(function: Function) -> Function:
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        compiled.enable_caching()
+        compiled._cache = _Cache(function)
     except RuntimeError:
         _Announcer.outlook = f"Every start will, until {Path(_CACHE_FOLDER).parent} can be written."
     finally:

@@ -114,15 +114,25 @@ def _worth_another_pass(old: Locator, new: Locator, data: Residuals, passes: int
     )
 
 
+def _seems_too_tight(found: Found) -> bool:
+    """Gates that are too narrow let few strokes through, and those fit badly."""
+    return len(found.strokes) < MIN_FREEDOM or found.strokes["chi_square"].mean() > 1.5
+
+
+def sample_pulses(stations: Stations) -> int:
+    """How many pulses one pass looks at, where strokes are plentiful."""
+    return min(SAMPLE_PULSES + 100 * len(stations), MAX_SAMPLE_PULSES)
+
+
 def _first_look(
     stations: Stations, settings: Settings, pulses: np.ndarray, calibration: Calibration
 ) -> tuple[Calibration, Ints, Found]:
-    """Choose the sample. Where few of its pulses make strokes, try wider timing errors."""
-    wanted = SAMPLE_PULSES + 100 * len(stations)
+    """Choose the sample. Where it gives few or ill-fitting strokes, try wider timing errors."""
+    wanted = sample_pulses(stations)
     sample, locator = _sample(pulses, wanted), Locator(stations, settings, calibration)
     found = locator.find(pulses, sample)
     tried, best = calibration, found
-    while len(best.pulses) < 0.3 * min(wanted, len(pulses)) and (looser := _loosened(stations, tried)):
+    while _seems_too_tight(best) and (looser := _loosened(stations, tried)):
         tried, more = looser, Locator(stations, settings, looser).find(pulses, sample)
         if len(more.pulses) > 1.3 * len(best.pulses) + 20:
             calibration, best = looser, more
