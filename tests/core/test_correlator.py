@@ -184,3 +184,10 @@ def test_signs_that_disagree_give_no_polarity():
     (stroke,) = locate(SQUARE, pulses)
     assert stroke["polarity"] == 0
     assert stroke["strength"] > 0
+
+
+def test_strokes_that_only_four_stations_can_hear_vouch_for_each_other():
+    storm = Storm(scenario(stations=4, noise_per_s=5, uptime=1, timing_error_ns=1000), timing_error_ns=1000)
+    score = storm.score()
+    assert len(score.strokes) > 0.9 * np.sum(storm.simulated.truth["stations"] == 4)
+    assert score.false < 0.01

@@ -23,13 +23,14 @@ from central.core.kernels.fit import fit
 from central.core.kernels.queue import pop, push
 from central.core.kernels.records import Model, record
 from central.core.kernels.seeds import find_partners, sow
-from central.core.kernels.window import COVERED, FREE, Window, load
+from central.core.kernels.window import COVERED, FREE, Window, cover, load
 
 # A stroke is accepted at these odds against chance, given the strokes already found in its window.
 # With none found, CALM_STROKES stands in for them, so pure noise gives fewer false strokes per
 # window than CALM_STROKES divided by the odds.
 ACCEPT_LOG_ODDS = math.log(100)
 CALM_STROKES = 0.02
+CHANCE_CANDIDATES = 3  # so many might be one coincidence, seen from several of its pulses
 HOPELESS_LOG_ODDS = 3.0  # short of the bar by this before any silent station is counted, a guess is dropped
 ON_TRIAL_LOG_ODDS = 2.0  # short of the bar by less than this, a candidate may ask the far stations
 COVER_LOG_ODDS = 6.0  # beyond the bar by this, its pulses start no other candidate
@@ -95,7 +96,7 @@ def _propose(
             size = push(search.heap, size, candidate)
         if candidate.log_odds > bar.log_odds + COVER_LOG_ODDS:
             for member in scratch.members[: candidate.size]:
-                window.pulses[member.pulse].state = COVERED
+                cover(window, member.pulse)
     return size
 
 
@@ -104,6 +105,20 @@ def _bar(window: Window, strokes: float, fewest: int) -> Bar:
     """What a candidate must reach in a window that holds this many strokes."""
     odds = ACCEPT_LOG_ODDS if fewest > 3 else 0.0  # three stations are asked for, at the user's risk
     return Bar(fewest, odds - math.log((strokes + CALM_STROKES) * window.per_m))
+
+
+@kernel
+def _strokes_among(window: Window, queued: np.ndarray, fewest: int) -> int:
+    """How many candidates vouch for each other. Twenty that are each just short of proof make a storm."""
+    strokes = len(queued)
+    while strokes > 0:
+        bar, passing = _bar(window, float(strokes), fewest), -CHANCE_CANDIDATES
+        for candidate in queued:
+            passing += candidate.log_odds > bar.log_odds
+        if passing >= strokes:
+            break
+        strokes = passing
+    return strokes
 
 
 @kernel
@@ -177,11 +192,12 @@ def correlate(
             free = _free_pulses(window)
             at_most = 2.0 * accepted + 2.0 if rounds else free / 4
             size = _propose(window, model, search, scratch, anchors, _bar(window, at_most, fewest))
+            expected = _strokes_among(window, search.heap[:size], fewest)
             while size > 0:
                 candidate, size = pop(search.heap, size)
                 candidate = grow(window, model, candidate, search.everyone, scratch, fewest)
                 candidate = challenge(window, model, candidate, search.everyone, scratch, fewest)
-                if not candidate.log_odds > _bar(window, float(accepted), fewest).log_odds:
+                if not candidate.log_odds > _bar(window, float(max(accepted, expected)), fewest).log_odds:
                     continue
                 if size > 0 and candidate.log_odds < search.heap[0].log_odds - 1.0:
                     size = push(search.heap, size, candidate)  # better strokes took some of its pulses

@@ -1,5 +1,6 @@
 """The pulses of one span and its margins, arranged for look-up by station and time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from central.core.kernels.earth import Record
 from central.core.kernels.records import Model, record
 
 FREE, COVERED, USED = 0, 1, 2  # covered: in a convincing candidate, so not worth starting another from
+TRAIL_M = 150e3  # most first sky waves trail the ground wave by less than this
 CROWD = 8  # pulses on each side
 
 PULSE = record(
@@ -17,7 +19,7 @@ PULSE = record(
     station="i4",
     error_ns="f4",
     crowding="f4",  # its station's pulse rate around it, over the rate in the whole window
-    echoes_per_m="f4",  # density of accepted strokes' echoes at this moment
+    echoes_per_m="f4",  # density of earlier pulses' echoes at this moment
     stray_of="i4",  # the accepted stroke that may be its cause, though it did not fit; -1 for none
     state="i4",
 )
@@ -51,6 +53,20 @@ def _measure_crowding(pulses: np.ndarray, per_m: float) -> None:
 
 
 @kernel
+def _measure_trailing(pulses: np.ndarray, per_m: float) -> None:
+    """Where a station's pulses come in close pairs more often than by chance, the second is suspect."""
+    pairs = 0
+    for index in range(1, len(pulses)):
+        pairs += pulses[index].path_m - pulses[index - 1].path_m < TRAIL_M
+    by_chance = len(pulses) * len(pulses) * per_m * TRAIL_M
+    excess = pairs - by_chance - math.sqrt(by_chance)
+    if excess > 0.0:
+        for index in range(1, len(pulses)):
+            if pulses[index].path_m - pulses[index - 1].path_m < TRAIL_M:
+                pulses[index].echoes_per_m = excess / (len(pulses) * TRAIL_M)
+
+
+@kernel
 def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int, start_ns: int) -> None:
     """Take in pulses[first:end], which are sorted by time."""
     for tally in window.echoes:
@@ -73,6 +89,7 @@ def load(window: Window, model: Model, pulses: np.ndarray, first: int, end: int,
         pulse.echoes_per_m, pulse.stray_of, pulse.state = 0.0, -1, FREE
     for channel in window.channels:
         _measure_crowding(window.pulses[channel.first : channel.end], window.per_m)
+        _measure_trailing(window.pulses[channel.first : channel.end], window.per_m)
 
 
 @kernel
@@ -104,3 +121,15 @@ def chance_per_m(window: Window, index: int) -> float:
     """How often a pulse like this one turns up without a new stroke."""
     pulse = window.pulses[index]
     return window.channels[pulse.station].free * window.per_m * pulse.crowding + pulse.echoes_per_m
+
+
+@kernel
+def cover(window: Window, index: int) -> None:
+    """Set a pulse aside, and with it the next one if that is far likelier its echo than anything else."""
+    pulse = window.pulses[index]
+    pulse.state = COVERED
+    channel = window.channels[pulse.station]
+    if index + 1 < channel.end and channel.free * window.per_m * TRAIL_M < 0.1:
+        after = window.pulses[index + 1]
+        if after.state == FREE and after.path_m - pulse.path_m < TRAIL_M:
+            after.state = COVERED

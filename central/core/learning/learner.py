@@ -1,7 +1,6 @@
 """Locate a sample, learn from its residuals, and repeat until nothing much changes."""
 
 import dataclasses
-import math
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,9 +15,9 @@ from central.core.model import Floats, Ints, Settings, Stations
 from central.core.network import learned_of, scatter_ns_of
 
 USUAL_PASSES, MAX_PASSES = 3, 8  # many passes over real pulses begin to confirm their own choices
-SAMPLE_PULSES = 30_000  # and a hundred for each station, and more while they hold few strokes
+SAMPLE_PULSES = 30_000  # and forty for each station, and more while they hold few strokes
 MAX_SAMPLE_PULSES = 250_000
-SAMPLE_STROKES = 1500
+SAMPLE_ARRIVALS = 12_000
 MIN_FREEDOM = 60  # arrivals beyond the three that each stroke needs; fewer teach nothing
 REMEMBERED_ARRIVALS = 500.0  # older evidence of a station's scatter counts for no more than this
 MIN_SCATTER_NS = 5.0
@@ -30,7 +29,9 @@ def _sample(pulses: np.ndarray, wanted_pulses: float) -> Ints:
     """Spans spread evenly through the pulses."""
     numbers = spans.span_of(pulses["time_ns"])
     numbers = numbers[np.diff(numbers, prepend=numbers[0] - 1) > 0]
-    count = min(len(numbers), math.ceil(len(numbers) * min(wanted_pulses, MAX_SAMPLE_PULSES) / len(pulses)))
+    count = min(
+        len(numbers), max(1, round(len(numbers) * min(wanted_pulses, MAX_SAMPLE_PULSES) / len(pulses)))
+    )
     return numbers[((np.arange(count) + 0.5) * len(numbers) / count).astype(int)]
 
 
@@ -121,7 +122,7 @@ def _seems_too_tight(found: Found) -> bool:
 
 def sample_pulses(stations: Stations) -> int:
     """How many pulses one pass looks at, where strokes are plentiful."""
-    return min(SAMPLE_PULSES + 100 * len(stations), MAX_SAMPLE_PULSES)
+    return min(SAMPLE_PULSES + 40 * len(stations), MAX_SAMPLE_PULSES)
 
 
 def _first_look(
@@ -138,7 +139,7 @@ def _first_look(
             calibration, best = looser, more
         elif len(best.pulses) > MIN_FREEDOM:
             break
-    larger = _sample(pulses, wanted * SAMPLE_STROKES / max(len(best.strokes), 1))
+    larger = _sample(pulses, wanted * SAMPLE_ARRIVALS / max(len(best.pulses), 1))
     if len(larger) > 2 * len(sample):
         return calibration, larger, Locator(stations, settings, calibration).find(pulses, larger)
     return calibration, sample, best
