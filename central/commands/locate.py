@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Loading numba makes no garbage, and searching it for some, then and at exit, takes a third of a second."""
+    """Loading numba makes no garbage, and looking for some, then and at exit, takes a third of a second."""
     gc.disable()
     try:
         yield

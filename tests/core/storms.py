@@ -97,7 +97,7 @@ class Storm:
         true = (behind >= 0) & (ellipses < 10)
         findable = np.flatnonzero(simulated.truth["stations"] >= 5)
         return Score(
-            np.isin(findable, behind[true]).mean(),
+            np.isin(findable, behind[true]).sum() / max(1, len(findable)),
             1 - len(set(behind[true])) / len(behind),
             np.median(error_m[true]),
             np.mean(ellipses[true] <= 1),

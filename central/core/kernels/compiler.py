@@ -38,7 +38,7 @@ _CACHE_FOLDER = _cache_folder()
 
 class _Cache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba's own first imports its whole compiler, which takes half a second and which we do not call."""
+        """Numba's own would first import its whole compiler, which takes half a second."""
         try:
             return self._load_overload(sig, target_context)
         except Exception:  # cut short by a power cut, say: compile again

@@ -59,7 +59,7 @@ def _measure_trailing(pulses: np.ndarray, per_m: float) -> None:
     for index in range(1, len(pulses)):
         pairs += pulses[index].path_m - pulses[index - 1].path_m < TRAIL_M
     by_chance = len(pulses) * len(pulses) * per_m * TRAIL_M
-    excess = pairs - by_chance - math.sqrt(by_chance)
+    excess = pairs - by_chance - math.sqrt(by_chance) - 1.0
     if excess > 0.0:
         for index in range(1, len(pulses)):
             if pulses[index].path_m - pulses[index - 1].path_m < TRAIL_M:

@@ -19,6 +19,7 @@ FIRST_DELAY_M = 600.0  # where the search for the delays' spread starts
 MAX_SLOWNESS = 3e-3  # one sigma: ground waves are 0.05 to 0.3% slower than light
 PRIOR_FREEDOM = 3.0  # heavy tails, so that one large delay is not spread over its neighbours
 INVERSION_BUDGET = 1e9  # unknowns cubed, times rounds
+MAX_STATIONS = 2500  # learned at once, the best heard first; the matrix grows with the square
 LEAST_PATH_SHARE = 0.03
 # Where paths have errors of their own, instrument delays are held to about 1 µs: the rest is the terrain's.
 ROUGH_DELAY_M = 300.0
@@ -86,17 +87,21 @@ def _solve(
     solution: Callable[[Floats, Floats], Floats],
 ) -> Correction:
     """`trust` scales each arrival's weight, alike within a stroke; `expected` is the change's prior mean."""
-    heard, station = np.unique(data.station, return_inverse=True)
-    unknowns, weight = np.append(heard, -1), data.weight * trust * _precision(data)
-    normal = np.diag(np.append(np.bincount(station, weight), 0.0))
-    subtract_absorbed(normal, data.offsets, station, data.basis * np.sqrt(weight / data.weight)[:, None])
-    pull, normal[-1, :] = (
-        np.append(np.bincount(station, weight * values), weight @ (values * range_m))
-        for values in (_unabsorbed(data, data.residual_m), range_m)
-    )
-    normal[:, -1] = normal[-1, :]
+    arrivals, weight = np.bincount(data.station), data.weight * trust * _precision(data)
+    heard = np.argsort(-arrivals, kind="stable")[: min(np.count_nonzero(arrivals), MAX_STATIONS)]
+    columns = np.full(len(arrivals), len(heard))  # the rest land in the slowness's, and are overwritten
+    columns[heard] = np.arange(len(heard))
+    column, unknowns = columns[data.station], np.append(heard, -1)
+
+    def projected(values: Floats) -> Floats:
+        return np.append(np.bincount(column, weight * values)[: len(heard)], weight @ (values * range_m))
+
+    normal = np.diag(np.bincount(column, weight, len(unknowns)))
+    subtract_absorbed(normal, data.offsets, column, data.basis * np.sqrt(weight / data.weight)[:, None])
+    normal[-1, :] = normal[:, -1] = projected(range_m)
+    pull = projected(_unabsorbed(data, data.residual_m)) - normal @ expected[unknowns]
     change = np.zeros(len(expected))
-    change[unknowns] = expected[unknowns] + solution(normal, pull - normal @ expected[unknowns])
+    change[unknowns] = expected[unknowns] + solution(normal, pull)
     return Correction(
         change, data.residual_m - _unabsorbed(data, change[data.station]) - change[-1] * range_m, trust
     )

@@ -1,0 +1,1 @@
+"""How well `central-node locate` finds and places strokes, in simulation and on recorded pulses."""

@@ -1,0 +1,86 @@
+"""Accuracy against the simulator's truth."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.accuracy.strokes import (
+    LIGHT_M_PER_NS,
+    draw_coverage,
+    draw_shares,
+    in_ellipses,
+    locate,
+    offset_m,
+    pairs,
+    read,
+)
+from benchmarks.support.inputs import SEED, simulate
+from benchmarks.support.score import FINDABLE_STATIONS, SAME_STROKE_M, SAME_STROKE_NS
+from firmware_sim.weather.files import STRETCH_S
+from firmware_sim.weather.geography import WGS84
+from firmware_sim.weather.receivers import Kind
+from firmware_sim.weather.scenario import PRESETS, Scenario
+from firmware_sim.weather.simulation import Simulated, Simulation
+
+SECONDS = {"paper": 500, "storm": 10, "faulty": 150, "continent": 30, "global": 10}
+
+
+def best_errors_m(weather: Scenario, run: Simulated) -> np.ndarray:
+    """Of weighted least squares that is told the right pulses, the faults, the delays and the speed."""
+    broken = [fault.station for fault in weather.faults if fault.clock_offset_ns or fault.moved_km]
+    good = (run.kind == Kind.GROUND_WAVE) & ~np.isin(run.pulses["station"], broken)
+    stroke, station = run.stroke[good], run.pulses["station"][good]
+    truth, network = run.truth[stroke], run.network
+    azimuth, _, range_m = WGS84.inv(
+        truth["longitude_deg"],
+        truth["latitude_deg"],
+        network.longitude_deg[station],
+        network.latitude_deg[station],
+    )
+    flight_ns = run.pulses["time_ns"][good] - truth["time_ns"] - run.delay_ns[station]
+    error_m = flight_ns * LIGHT_M_PER_NS * weather.reception.speed_of_light_share - range_m
+    slope = np.column_stack([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth)), np.ones(len(stroke))])
+    weighted = slope / run.timing_error_ns[station, None] ** 2
+    normal, pull = np.zeros((len(run.truth), 3, 3)), np.zeros((len(run.truth), 3, 1))
+    np.add.at(normal, stroke, weighted[:, :, None] * slope[:, None, :])
+    np.add.at(pull, stroke, (weighted * error_m[:, None])[:, :, None])
+    return np.linalg.norm((np.linalg.pinv(normal) @ pull)[:, :2, 0], axis=1)
+
+
+def best_median_m(scenario: str, times_ns: np.ndarray) -> float:
+    """For the true strokes at these times, simulated again as they were for the files."""
+    simulation, errors_m = Simulation(PRESETS[scenario], SEED), []
+    for from_s in range(0, SECONDS[scenario], STRETCH_S):
+        run = simulation.run(STRETCH_S, from_s)
+        errors_m.append(best_errors_m(PRESETS[scenario], run)[np.isin(run.truth["time_ns"], times_ns)])
+    return np.median(np.concatenate(errors_m))
+
+
+def measure(scratch: Path, plot: Path | None) -> None:
+    print("Scenario     Strokes   Recall    False   Median error   Over the best   In ellipse")
+    errors_m, ellipses = {}, {}
+    for scenario, seconds in SECONDS.items():
+        folder = simulate(scenario, seconds, scratch)
+        found, truth = locate(folder, scratch), read(folder / "truth.csv")
+        ours, true = pairs(found, truth, 5 * SAME_STROKE_NS, 5 * SAME_STROKE_M)
+        offsets_m = offset_m(found[ours], truth[true])
+        errors_m[scenario], ellipses[scenario] = (
+            np.linalg.norm(offsets_m, axis=1),
+            in_ellipses(offsets_m, found[ours]),
+        )
+        recall = np.isin(np.flatnonzero(truth["stations"] >= FINDABLE_STATIONS), true).mean()
+        median_m = np.median(errors_m[scenario])
+        over_best = median_m / best_median_m(scenario, truth["time_ns"][true])
+        print(
+            f"{scenario:<10}{len(truth):>10,}{recall:>9.2%}{1 - len(ours) / len(found):>9.2%}"
+            f"{median_m:>13,.0f} m{over_best:>16.3f}{np.mean(ellipses[scenario] < 1):>13.1%}"
+        )
+    if plot:
+        figure = Figure((10, 3.8), layout="constrained")
+        left, right = figure.subplots(1, 2)
+        figure.suptitle("Simulated storms")
+        draw_shares(left, errors_m, "Distance from the true place, m")
+        left.set(xscale="log", xlim=(3, 20_000))
+        draw_coverage(right, ellipses)
+        figure.savefig(plot, dpi=90)
