@@ -63,6 +63,7 @@ def command(
     from central.store import spans
     from central.store.database import exclusive
     from central.store.reader import Reader
+    from central.store.retention import RESERVE
     from central.store.rows import clamped
     from central.store.writer import Writer
     from common.logs import start_logging
@@ -93,7 +94,7 @@ def command(
             _collect(job, on_cluster(job.unsolved, job.task, scheduler))
         else:
             _collect(job, on_this_machine(job.unsolved, job.task, workers or os.cpu_count() or 1))
-        changes = put_in_place(store, job)
+        changes = put_in_place(store, job, RESERVE * config.store.min_free_mb)
 
     start, end = (format_time(start_of(span))[:22] for span in (job.spans.start, job.spans.stop))
     counts = ", ".join(f"{changes[f'strokes_{how}']:,} {how}" for how in ("added", "revised", "retracted"))

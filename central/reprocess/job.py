@@ -105,6 +105,11 @@ class Job:
                 (piece.start, piece.stop, self._digest, *self._out.pop(piece), *found),
             )
 
+    def size_bytes(self) -> int:
+        """Of the solved slices."""
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return self._side.execute(query).fetchone()[0]
+
     def solved_from(self, first_span: int) -> list[Slice]:
         query = "SELECT first_span, end_span, last_pulse_row FROM slices WHERE end_span > ? ORDER BY 1"
         rows = self._side.execute(query, (first_span,))

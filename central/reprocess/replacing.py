@@ -4,6 +4,7 @@
 """
 
 import logging
+import shutil
 import time
 from bisect import bisect
 from collections import Counter
@@ -25,16 +26,21 @@ log = logging.getLogger(__name__)
 LOCK_WAIT_MS = 60_000
 UNSETTLED_SPANS = 60  # `serve` is likely to revise these, the latest
 REHEARSALS = 3
+COPY_PER_SLICES = 2  # in size, with its indexes
 
 
-def put_in_place(store: Writer, job: Job) -> Counter[str]:
-    """Counts what changed, and the `spans_left` to the live solver."""
+def put_in_place(store: Writer, job: Job, reserve_mb: float) -> Counter[str]:
+    """Counts what changed, and the `spans_left` to the live solver.
+
+    No copy is made that would leave under `reserve_mb` on the disk, or `serve` would drop pulses for it.
+    """
     store.db.execute(f"PRAGMA busy_timeout = {LOCK_WAIT_MS}")
     # Slices may have been solved after retention took some of their pulses.
     whole = range(max(job.spans.start, spans.first_solvable(store)), job.spans.stop)
     slices = job.solved_from(whole.start)
     unsettled = span_of(time.time_ns()) - UNSETTLED_SPANS
-    for _ in range(REHEARSALS):
+    room_bytes = shutil.disk_usage(store.path.parent).free - reserve_mb * 1e6
+    for _ in range(REHEARSALS if room_bytes > COPY_PER_SLICES * job.size_bytes() else 0):
         settled = [one for one in slices if one.spans.stop + MARGIN_SPANS < unsettled]
         if not settled:
             break

@@ -162,6 +162,15 @@ def while_comparing(monkeypatch, happening):
     monkeypatch.setattr(replacing, "replace_spans", replace_and_see)
 
 
+def test_on_a_nearly_full_disk_the_strokes_are_replaced_without_a_copy(complete, monkeypatch):
+    complete.config_path.write_text("[store]\nmin_free_mb = 1e12\n")
+    copies = []
+    while_comparing(monkeypatch, lambda: copies.extend(complete.config.state_dir.glob("rehearsal*")))
+    assert reprocess(complete, "--workers", 1).exit_code == 0
+    assert not copies
+    assert solutions(complete.store.strokes()) == solutions(complete.offline(NEW))
+
+
 def flashes_of(strokes):
     time_of = dict(strokes[["id", "time_ns"]].tolist())
     return [
