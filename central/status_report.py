@@ -13,7 +13,7 @@ from central.diagnosis import StationHealth, spell
 from central.files.stations import read_stations
 from central.health import STROKE_WINDOW_S, Health, assess, recent_figures
 from central.store.reader import Reader
-from common.text import printable
+from common.text import allow_any_letter, printable
 from common.timestamps import SECOND_NS
 
 _COLOURS = {"ok": "green", "warning": "yellow", "fault": "red", "offline": "red"}
@@ -30,6 +30,7 @@ def print_status(config: CentralConfig) -> bool:
         health = assess(reader, stations, config.locate.settings(), now_ns, recent_figures(reader, now_ns))
         notes = list(_notes(reader, health, now_ns))
 
+    allow_any_letter()
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 200  # a file or a pipe gets whole names

@@ -1,8 +1,10 @@
 """Text as people save it: with byte-order marks, in UTF-16, or in a legacy code page."""
 
 import codecs
+import io
 import logging
 import re
+import sys
 import unicodedata
 from pathlib import Path
 
@@ -106,3 +108,9 @@ def printable(text: str, longest: int = 60) -> str:
     """A user's text for a message: short, and with nothing that a terminal would obey."""
     shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text[:longest])
     return shown + "..." * (len(text) > longest)
+
+
+def allow_any_letter() -> None:
+    """Standard output then shows ? for a letter that its encoding lacks, where it would have raised."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")

@@ -10,7 +10,7 @@ import click
 from central.commands.values import Between, Cap, Parsed
 from common.errors import InputError
 from common.numbers import parse_latitude, parse_longitude
-from common.text import printable
+from common.text import allow_any_letter, printable
 
 if TYPE_CHECKING:
     from central.core.model import Area, Floats, Stations
@@ -103,6 +103,7 @@ def command(
     with replacing(output, [stations_path]) as file:
         chart = plan_map(area or _area_to_draw(stations, places), error_m_at, stations, results, subtitle)
         file.write(chart.to_bytes(extension))
+    allow_any_letter()
     for result in results:
         click.echo(result.name, err=str(output) == "-")
     click.echo(f"Drew {output}: {subtitle}.", err=True)

@@ -212,3 +212,8 @@ def test_status_of_a_central_with_no_stations_yet_names_those_that_it_hears(netw
 def test_a_missing_config_says_how_to_get_one(tmp_path):
     result = CliRunner().invoke(main, ["status", "--config", str(tmp_path / "central.toml")])
     assert "run `central-node init`" in result.output
+
+
+def test_status_prints_on_a_terminal_that_knows_only_ascii(network):
+    result = CliRunner(charset="ascii").invoke(main, ["status", "--config", str(network.config_path)])
+    assert "Bias ?s" in result.output
