@@ -5,6 +5,7 @@ from pathlib import Path
 
 from central.core.model import Stations
 from central.files.stations import read_stations
+from common.disk import file_stamp
 from common.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -15,11 +16,11 @@ class StationsFile:
         self.path = path
         self.problem = ""  # why the file, as it is now, is not in use
         self._stations = Stations.at([], [], [])
-        self._stamp: object = None
+        self._stamp: object = "not read yet"
 
     def current(self) -> Stations:
         """The same object until the file changes. A file that cannot be read leaves the last good one."""
-        stamp = self._current_stamp()
+        stamp = file_stamp(self.path)
         if stamp != self._stamp:
             self._stamp, self.problem = stamp, ""
             try:
@@ -31,10 +32,3 @@ class StationsFile:
             if self.problem:
                 log.warning("%s. Carrying on with %d stations.", self.problem, len(self._stations))
         return self._stations
-
-    def _current_stamp(self) -> object:
-        try:
-            status = self.path.stat()
-        except OSError as error:
-            return error.errno
-        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
