@@ -1,29 +1,24 @@
 """Where slices are solved: here, in local processes, or on a Dask cluster. Workers never see the store."""
 
 import logging
-import multiprocessing
-import os
 import pickle
-import signal
 import threading
 from collections.abc import Callable, Collection, Generator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from importlib.metadata import version
-from multiprocessing.connection import wait as wait_for_any
 from typing import NamedTuple
 
 import numpy as np
 
 from central.core.locator import Locator, warm_up
 from central.core.model import Located
+from central.reprocess.pool import ProcessPool
 from common.errors import InputError
 
 log = logging.getLogger(__name__)
 
 RELEASE = version("sferinet")
 TASKS_PER_WORKER = 2  # one in hand and one waiting, which bounds the memory
-MOST_RESTARTS = 3  # in a row, with no slice solved between them
 CONNECT_TIMEOUT_S = 10
 LOOK_AROUND_S = 5.0
 
@@ -57,34 +52,8 @@ def on_this_machine(slices: Collection[range], task_of: TaskOf, workers: int) ->
     if workers == 1 or len(slices) <= 1:
         yield from ((piece, solve(task_of(piece))) for piece in slices)
         return
-    left, restarts = dict.fromkeys(slices), 0
-    while left:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
-        try:
-            for piece, located in _share_out(pool, left, task_of, lambda: workers):
-                del left[piece]
-                restarts = 0
-                yield piece, located
-        except BrokenProcessPool:
-            restarts += 1
-            if restarts > MOST_RESTARTS:
-                raise InputError("workers keep dying; if memory is short, try fewer --workers") from None
-            log.warning("a worker died; its slice is solved again")
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-def _follow_parent() -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = multiprocessing.parent_process()
-    assert parent
-
-    def await_its_end() -> None:
-        wait_for_any([parent.sentinel])
-        os._exit(1)
-
-    threading.Thread(target=await_its_end, daemon=True).start()
+    with ProcessPool(workers) as pool:
+        yield from _share_out(pool, slices, task_of, lambda: workers)
 
 
 def on_cluster(slices: Collection[range], task_of: TaskOf, scheduler: str) -> Results:
