@@ -26,7 +26,7 @@ class GpsConfig(Section, frozen=True):
 
 class PositionConfig(Section, frozen=True):
     latitude: Annotated[float, Meta(ge=-90, le=90)]
-    longitude: Annotated[float, Meta(ge=-180, le=180)]
+    longitude: Annotated[float, Meta(ge=-180, le=360)]
 
 
 class PulsesConfig(Section, frozen=True):

@@ -64,33 +64,20 @@ def command(
 
 def _print(stations: "Stations", calibration: "Calibration", pulses: list[int]) -> None:
     import numpy as np
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text
 
     from central.core.network import learned_of, scatter_ns_of
     from common.text import printable
 
-    figures = (Column(name, justify="right") for name in ("pulses", "delay_ns", "scatter_ns"))
-    table = Table("station", *figures, "state", box=None, pad_edge=False)
-    columns = (
-        learned_of(stations, calibration),
-        np.nan_to_num(stations.delay_ns),
-        scatter_ns_of(stations, calibration),
-    )
-    for name, count, entry, given_ns, scatter_ns in zip(stations.names, pulses, *columns, strict=True):
-        state = (
-            f"left out: {entry.diagnosis}"
-            if entry.fault
-            else entry.diagnosis or ("ok" if count else "silent")
-        )
-        learned = [f"{round(given_ns + entry.delay_ns):d}", f"{scatter_ns:.0f}"]
-        table.add_row(
-            Text(printable(name)), f"{count:,}", *(["-", "-"] if entry.fault else learned), Text(state)
-        )
-    console = Console(highlight=False, width=None if Console().is_terminal else 200)
-    console.print(table)
-    console.print(f"\nPropagation speed: {calibration.speed_of_light_share:.5f} of the speed of light.")
-    console.print(
-        f"Scatter grows by {calibration.scatter_ns_per_1000_km:.0f} ns per 1,000 km, in quadrature."
-    )
+    names = [printable(name) for name in stations.names]
+    width = max(len(name) for name in ["station", *names])
+    click.echo(f"{'station':<{width}}{'pulses':>11}{'delay_ns':>10}{'scatter_ns':>12}  state")
+    given_ns, scatter_ns = np.nan_to_num(stations.delay_ns), scatter_ns_of(stations, calibration)
+    for index, entry in enumerate(learned_of(stations, calibration)):
+        if entry.fault:
+            figures, state = f"{'-':>10}{'-':>12}", f"left out: {entry.diagnosis}"
+        else:
+            figures = f"{round(given_ns[index] + entry.delay_ns):>10}{scatter_ns[index]:>12.0f}"
+            state = entry.diagnosis or ("ok" if pulses[index] else "silent")
+        click.echo(f"{names[index]:<{width}}{pulses[index]:>11,}{figures}  {state}")
+    click.echo(f"\nPropagation speed: {calibration.speed_of_light_share:.5f} of the speed of light.")
+    click.echo(f"Scatter grows by {calibration.scatter_ns_per_1000_km:.0f} ns per 1,000 km, in quadrature.")

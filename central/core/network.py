@@ -83,6 +83,13 @@ def _neighbours(earth: Earth, packed_points: bytes) -> np.ndarray:
     return table
 
 
+def sites_among(stations: Stations, chosen: np.ndarray) -> int:
+    """How many separate places the chosen stations stand at."""
+    points = points_at(WGS84, stations.latitude_deg[chosen], stations.longitude_deg[chosen])
+    site = _sites(neighbours_of(WGS84, points))
+    return int(np.count_nonzero(site < 0) + len(np.unique(site[site >= 0])))
+
+
 def _sites(neighbours: np.ndarray) -> np.ndarray:
     close = neighbours["distance_m"] < SAME_SITE_M
     lowest = np.where(close, neighbours["station"], len(neighbours)).min(axis=1, initial=len(neighbours))

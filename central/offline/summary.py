@@ -10,6 +10,7 @@ from central.core.coincidence import Coincidences
 from central.core.kernels.records import Outcome
 from central.core.locator import Found
 from central.core.model import Settings, Stations
+from central.core.network import sites_among
 from central.files.pulses import PulseFiles
 from common.text import printable
 from common.timestamps import format_time
@@ -87,6 +88,9 @@ class Summary:
             nothing = f" Nothing came from {_listed(silent)}." if silent else ""
             yield f"Too few stations sent pulses: a stroke needs {needed}{advice}.{nothing}"
             return
+        if (sites := sites_among(self._stations, sent > 0)) < needed:
+            yield f"The stations stand at only {counted(sites, 'site')}: a stroke needs {needed}{advice}."
+            return
         pulses = self._sample()
         coincidences = Coincidences(self._stations, pulses)
         clocks = coincidences.clocks_ahead_s()
@@ -95,13 +99,15 @@ class Summary:
                 off = f"{abs(ahead_s):,} s {'ahead of' if ahead_s > 0 else 'behind'}"
                 yield f"Station {printable(names[station])}: its clock seems to be {off} its neighbours'."
         yield from self._apart(pulses, clocks)
-        share = coincidences.share_heard_by(needed)
+        share, by_chance = coincidences.share_heard_by(needed)
         if share < 2 * FEW_USED:
             yield (
                 f"Too few stations heard the same thing: a stroke needs {needed}{advice}, and only "
                 f"{share:.0%} of the pulses have that much company. The rest are local noise or weak "
                 "strokes, or a clock is off."
             )
+        elif share < by_chance + FEW_USED:
+            yield "There are so many pulses that they meet by chance. Are the trigger thresholds too low?"
         else:
             yield (
                 "Pulses come together at enough stations, but no place explains their times better than "

@@ -61,7 +61,7 @@ def on_cluster(slices: Collection[range], task_of: TaskOf, scheduler: str) -> Re
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'sferinet[cluster]'") from None
+        raise InputError("--scheduler needs Dask: in the checkout, pip install '.[cluster]'") from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what it also raises
     try:
         client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)

@@ -14,6 +14,7 @@ from central.cli import main
 from central.offline import run
 from common import paper
 from firmware_sim.weather.files import write_files
+from firmware_sim.weather.geography import Region
 from firmware_sim.weather.scenario import Fault
 from firmware_sim.weather.simulation import Simulation
 from tests.core.storms import WGS84, scenario
@@ -101,6 +102,8 @@ def test_the_summary_names_silent_and_unlisted_stations():
         ),
         (scenario(Fault(1, clock_offset_ns=-(10**17)), stations=4), [], "S2: its pulses start on 2023-"),
         (scenario(Fault(1, clock_offset_ns=200_000), stations=4), [], "no place explains their times"),
+        (scenario(stations=5, strokes_per_s=0, noise_per_s=1500), [], "they meet by chance"),
+        (scenario(stations=5, region=Region(47, 11, 0.1)), [], "stand at only 1 site"),
     ],
 )
 def test_the_summary_says_why_few_strokes_came_out(weather, options, words):

@@ -8,9 +8,10 @@ from msgspec.structs import replace
 
 from central.core.calibration import StationCalibration
 from central.core.geodesy import degrees_of, distances_m, points_at, points_of
-from central.core.learning.probe import SECOND_NS, Probe, best_offset_ns, best_place
+from central.core.learning.probe import Probe, best_offset_ns, best_place
 from central.core.locator import Found, Locator
 from central.core.model import Floats, Ints
+from common.timestamps import SECOND_NS
 
 MAX_PATHS = 1_000_000  # strokes times stations looked at
 MAX_PROBED_STROKES = 150

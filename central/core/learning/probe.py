@@ -7,8 +7,8 @@ import numpy as np
 from central.core.geodesy import degrees_of, distances_m, points_at
 from central.core.kernels.records import Model
 from central.core.model import Floats, Ints
+from common.timestamps import SECOND_NS
 
-SECOND_NS = 1_000_000_000
 MAX_DIFFERENCES = 100_000
 SEARCH_RADII_M = (30e3, 300e3, 3000e3)
 GUESSES = 200  # for each radius
