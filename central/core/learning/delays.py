@@ -96,7 +96,7 @@ def _solve(
     def projected(values: Floats) -> Floats:
         return np.append(np.bincount(column, weight * values)[: len(heard)], weight @ (values * range_m))
 
-    normal = np.diag(np.bincount(column, weight, len(unknowns)))
+    normal = np.diag(np.bincount(column, weight, len(unknowns)).astype(float))
     subtract_absorbed(normal, data.offsets, column, data.basis * np.sqrt(weight / data.weight)[:, None])
     normal[-1, :] = normal[:, -1] = projected(range_m)
     pull = projected(_unabsorbed(data, data.residual_m)) - normal @ expected[unknowns]
