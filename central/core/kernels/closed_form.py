@@ -14,7 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import Vector, cross, dot, norm, plus, point_of, scaled, tangents, unit
+from central.core.kernels.earth import (
+    Record,
+    Vector,
+    cross,
+    dot,
+    norm,
+    plus,
+    point_of,
+    scaled,
+    tangents,
+    unit,
+)
 
 ON_STATION_COT = 300.0  # cot δ at 20 km: noise can push a stroke this near through the station to -cot δ
 
@@ -44,8 +55,8 @@ def frame_at(point: Vector) -> Frame:
 
 
 @kernel
-def equation(frame: Frame, station: Vector, cos_lag: float, sin_lag: float) -> Equation:
-    toward = unit(station)
+def equation(frame: Frame, toward: Vector, cos_lag: float, sin_lag: float) -> Equation:
+    """Of the station with this unit vector."""
     return Equation(
         (dot(toward, frame.east), dot(toward, frame.north), dot(toward, frame.up) - cos_lag), sin_lag
     )
@@ -84,20 +95,26 @@ def earliest(members: np.ndarray) -> int:
 
 
 @kernel
+def up_of(member: Record) -> Vector:
+    return member.up_x, member.up_y, member.up_z
+
+
+@kernel
 def set_lags(members: np.ndarray) -> tuple[Frame, float]:
-    """Returns the frame and the arrival time of the first member to hear the stroke."""
+    """Set the lags and unit vectors. Returns the frame and the arrival of the first to hear the stroke."""
     first = members[earliest(members)]
     frame = frame_at(point_of(first))
     for member in members:
         lag = (member.path_m - first.path_m) / frame.radius_m
         member.cos_lag, member.sin_lag = math.cos(lag), math.sin(lag)
+        member.up_x, member.up_y, member.up_z = unit(point_of(member))
     return frame, first.path_m
 
 
 @kernel
 def _settled(u: float, v: float, form: Vector, pull: Vector) -> tuple[float, float]:
     """Newton steps round the unit circle, to a minimum of (u, v) form (u, v) + 2 pull (u, v)."""
-    for _ in range(4):
+    for _ in range(3):
         du, dv = form[0] * u + form[1] * v + pull[0], form[1] * u + form[2] * v + pull[1]
         bend = form[0] * v * v - 2 * form[1] * u * v + form[2] * u * u - (du * u + dv * v)
         slope = dv * u - du * v
@@ -111,7 +128,7 @@ def _settled(u: float, v: float, form: Vector, pull: Vector) -> tuple[float, flo
 def _root(members: np.ndarray, frame: Frame, bearing: Vector) -> Root:
     misfit2 = 0.0
     for member in members:
-        row = equation(frame, point_of(member), member.cos_lag, member.sin_lag)
+        row = equation(frame, up_of(member), member.cos_lag, member.sin_lag)
         error = (dot(row.slope, bearing) + row.sin_lag) / (member.cos_lag + bearing[2] * member.sin_lag)
         misfit2 += error * error
     return Root(bearing, frame.radius_m * math.sqrt(misfit2 / len(members)))
@@ -122,7 +139,7 @@ def solve_together(members: np.ndarray, frame: Frame) -> tuple[Root, Root]:
     """The least-squares roots of all members' equations, the better one first."""
     by_u = by_v = by_cot = by_lag = (0.0, 0.0, 0.0)
     for member in members:
-        row = equation(frame, point_of(member), member.cos_lag, member.sin_lag)
+        row = equation(frame, up_of(member), member.cos_lag, member.sin_lag)
         by_u, by_v = plus(by_u, row.slope, row.slope[0]), plus(by_v, row.slope, row.slope[1])
         by_cot, by_lag = plus(by_cot, row.slope, row.slope[2]), plus(by_lag, row.slope, row.sin_lag)
     # With cot δ eliminated, a quadratic on the unit circle remains, which has at most two minima.

@@ -56,6 +56,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A kernel in the innermost loops that is too long for the compiler to inline by itself."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk, with all that it calls."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from central.core.kernels.closed_form import Frame, frame_at, set_lags
+from central.core.kernels.closed_form import Frame, frame_at, set_lags, up_of
 from central.core.kernels.compiler import entry, kernel
-from central.core.kernels.earth import Vector, dot, norm, plus, point_of, put_point, scaled, unit
+from central.core.kernels.earth import Vector, dot, norm, plus, point_of, put_point, scaled
 from central.core.kernels.quartic import Angle, Wave, polished, roots, shifted
 from central.core.kernels.records import MAX_RANGE_M, Model, Outcome
 from central.core.kernels.solver import Batch, gather, time_ns_of
@@ -135,7 +135,7 @@ def descend_batch(batch: Batch, model: Model, max_sweeps: int) -> None:
         frame, area = _area(members, model)
         farthest, longest_lag = area, 0.0
         for member in members:
-            station = unit(point_of(member))
+            station = up_of(member)
             put_point(
                 member, (-dot(station, frame.north), dot(station, frame.east), dot(station, frame.up))
             )  # (16)

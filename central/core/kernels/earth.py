@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from central.core.kernels.compiler import entry, kernel
+from central.core.kernels.compiler import entry, inlined, kernel
 
 Vector = tuple[float, float, float]
 Record = Any  # one row of a structured array, whose fields a kernel reads as attributes
@@ -92,7 +92,7 @@ def chord2_m2(a: Vector, b: Vector) -> float:
     return dot(chord, chord)
 
 
-@kernel
+@inlined
 def distance_m(earth: Earth, a: Vector, b: Vector) -> float:
     """The geodesic, as a circular arc over the chord with the surface's mean curvature along the way.
 

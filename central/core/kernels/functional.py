@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from central.core.kernels.closed_form import Frame
+from central.core.kernels.closed_form import Frame, up_of
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import Vector, cross, dot, norm, plus, point_of, scaled, tangents, unit
+from central.core.kernels.earth import Vector, cross, dot, norm, plus, scaled, tangents, unit
 
 MAX_STEPS = 60
 MAX_STEP_RAD = 0.2
@@ -20,7 +20,7 @@ def _step(members: np.ndarray, direction: Vector, alpha: float) -> tuple[float, 
     by_east = by_north = by_alpha = pull = (0.0, 0.0, 0.0)
     g = 0.0
     for member in members:
-        station = unit(point_of(member))
+        station = up_of(member)
         term = dot(station, direction) - (member.cos_lag * cos_alpha + member.sin_lag * sin_alpha)
         slope = (
             dot(station, east),

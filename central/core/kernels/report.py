@@ -6,7 +6,7 @@ import numpy as np
 
 from central.core.kernels.compiler import kernel
 from central.core.kernels.earth import Record, Vector, plus, put_point, scaled
-from central.core.kernels.fit import Fix, fit
+from central.core.kernels.fit import Fix
 from central.core.kernels.records import Model
 
 
@@ -72,17 +72,19 @@ def _widest_gap_rad(members: np.ndarray) -> float:
 
 @kernel
 def report(
-    members: np.ndarray, model: Model, point: Vector, by_g: bool, fitted: np.ndarray, solution: Record
+    members: np.ndarray, model: Model, fix: Fix, by_g: bool, fitted: np.ndarray, solution: Record
 ) -> None:
-    """Fill in a solution, adding to any covariance that it came with. `by_g`: G, not F, was minimised."""
-    fix = fit(members, model, point, math.inf)
+    """Fill in a solution from the members' last fit, adding to any covariance that it came with.
+
+    `by_g` says that G, not F, was minimised.
+    """
     squares_m2 = 0.0
     for member in members:
         row = fitted[member.pulse]
         row.range_m, row.east, row.north = member.range_m, member.east, member.north
         row.residual_m, row.precision = member.residual_m, member.precision
         squares_m2 += member.residual_m * member.residual_m
-    put_point(solution, point)
+    put_point(solution, fix.point)
     add_covariance(solution, _covariance_of_g(members, model) if by_g else _covariance_of_fit(model, fix))
     solution.rms_m = math.sqrt(squares_m2 / len(members))
     solution.chi_square = fix.chi_square / (len(members) - 3) if len(members) > 3 else 0.0

@@ -15,7 +15,7 @@ from central.core.kernels.closed_form import (
     solve_triple,
 )
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import Record, Vector, distance_m, dot, on_surface, point_of
+from central.core.kernels.earth import Record, Vector, distance_m, dot, on_surface, point_of, unit
 from central.core.kernels.fit import enlist, variance_at
 from central.core.kernels.records import MAX_RANGE_M, Model, record
 from central.core.kernels.window import FREE, Window, chance_per_m, walk_to
@@ -99,7 +99,7 @@ def _prepare(window: Window, model: Model, frame: Frame, partners: np.ndarray) -
         station = window.stations[partner.station]
         lag = partner.lag_m / frame.radius_m
         partner.cos_lag, partner.sin_lag = math.cos(lag), math.sin(lag)
-        slope = equation(frame, point_of(station), partner.cos_lag, partner.sin_lag).slope
+        slope = equation(frame, unit(point_of(station)), partner.cos_lag, partner.sin_lag).slope
         partner.slope_u, partner.slope_v, partner.slope_cot = slope
         baseline = math.sqrt(slope[0] * slope[0] + slope[1] * slope[1])
         sphere_error_m = 0.25 * model.earth.flatness * frame.radius_m * baseline * (baseline + 0.05)

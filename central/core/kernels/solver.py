@@ -157,6 +157,7 @@ def _judge(members: np.ndarray, model: Model, goal: Goal, given: Vector) -> Verd
                 better = fix.chi_square < best.fix.chi_square - 0.01
         if better:
             best, best_odds = tried, odds
+    fit(members, model, best.fix.point, math.inf)  # so that the members describe the place chosen
     margin = math.inf if site_count(members) == 3 else RIVAL_LOG_ODDS  # three always fit: a prior is no check
     if best.outcome == Outcome.LOCATED and rival_odds > best_odds - margin:
         return Verdict(best.fix, Outcome.AMBIGUOUS)
@@ -202,7 +203,7 @@ def _report_given(
     east, north = heading(point, east_and_north(model.earth, point), minimum.point)
     off_m = distance_m(model.earth, point, minimum.point)
     add_covariance(solution, outer(east * off_m, north * off_m))
-    report(members, model, point, True, fitted, solution)
+    report(members, model, fit(members, model, point, math.inf), True, fitted, solution)
     if not solution.chi_square < MAX_GIVEN_CHI_SQUARE:
         solution.outcome = Outcome.IMPOSSIBLE_TIMES.value
     elif distance_m(model.earth, point, model.area_centre) > model.area_radius_m:
@@ -233,5 +234,5 @@ def solve_batch(batch: Batch, model: Model, goal: Goal) -> None:
         if goal == Goal.GIVEN_PLACE:
             _report_given(members, model, verdict.fix, batch.fitted, solution)
         else:
-            report(members, model, verdict.fix.point, goal != Goal.REFINED, batch.fitted, solution)
+            report(members, model, verdict.fix, goal != Goal.REFINED, batch.fitted, solution)
             solution.time_ns = time_ns_of(batch, model, verdict.fix.emitted_m)

@@ -6,7 +6,7 @@ import numpy as np
 
 from central.core.kernels.closed_form import direction_of, equation, frame_at, solve_triple
 from central.core.kernels.compiler import entry, kernel
-from central.core.kernels.earth import Vector, distance_m, on_surface, plus, point_of, put_point
+from central.core.kernels.earth import Vector, distance_m, on_surface, plus, point_of, put_point, unit
 from central.core.kernels.fit import fit
 from central.core.kernels.records import POINT, Model, Outcome, record
 from central.core.kernels.solver import Batch, gather, time_ns_of
@@ -29,8 +29,8 @@ def _solve(members: np.ndarray, model: Model, triple: tuple[int, int, int], out:
     lag_j, lag_k = members[j].path_m - members[i].path_m, members[k].path_m - members[i].path_m
     lag_j, lag_k = lag_j / frame.radius_m, lag_k / frame.radius_m
     first, second, _ = solve_triple(
-        equation(frame, point_of(members[j]), math.cos(lag_j), math.sin(lag_j)),
-        equation(frame, point_of(members[k]), math.cos(lag_k), math.sin(lag_k)),
+        equation(frame, unit(point_of(members[j])), math.cos(lag_j), math.sin(lag_j)),
+        equation(frame, unit(point_of(members[k])), math.cos(lag_k), math.sin(lag_k)),
     )
     count = 0
     for bearing in (first, second):
