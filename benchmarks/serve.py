@@ -139,9 +139,7 @@ def main(pulses_per_s: int, seconds: int) -> None:
         reprocess = [sys.executable, "-m", "central", "reprocess", "--config", config_path]
         summary = subprocess.run(reprocess, check=True, stdout=subprocess.PIPE, text=True).stdout
         speed = seconds / (time.monotonic() - started_s)
-        print(
-            f"reprocess on every core: {speed:.1f} times real time; {summary.partition('again: ')[2]}", end=""
-        )
+        print(f"reprocess on every core: {speed:.1f} times real time. {summary.strip()}")
 
 
 if __name__ == "__main__":
