@@ -35,7 +35,6 @@ HOPELESS_LOG_ODDS = 3.0  # short of the bar by this before any silent station is
 ON_TRIAL_LOG_ODDS = 2.0  # short of the bar by less than this, a candidate may ask the far stations
 COVER_LOG_ODDS = 6.0  # beyond the bar by this, its pulses start no other candidate
 MAX_ROUNDS = 3
-WORTH_A_ROUND = 1e-5  # a window of n pulses must lose this times n of them, or a third, to be searched again
 
 # One span's work: its window is pulses[first:end], and it owns the strokes that begin in own_first:own_end.
 JOB = record(first="i8", end="i8", own_first="i8", own_end="i8", start_ns="i8")
@@ -170,6 +169,12 @@ def _free_pulses(window: Window) -> int:
     return free
 
 
+@kernel
+def _worth_another_round(free_before: int, free_now: int) -> bool:
+    """Used pulses no longer hide weak strokes. A full window must lose many to repay a search."""
+    return free_before - free_now > free_before * min(1 / 3, free_before / 100_000)
+
+
 @entry
 def correlate(
     window: Window,
@@ -205,10 +210,7 @@ def correlate(
                 first = _accept(window, model, scratch, candidate, accepted, groups, kept)
                 kept += job.own_first <= first < job.own_end
                 accepted += 1
-            # Used pulses no longer hide weak strokes, so look again where that changes the picture.
             rounds += 1
-            if rounds >= MAX_ROUNDS or free - _free_pulses(window) <= min(
-                free // 3, WORTH_A_ROUND * free * free
-            ):
+            if rounds >= MAX_ROUNDS or not _worth_another_round(free, _free_pulses(window)):
                 fewest -= 1
     return kept

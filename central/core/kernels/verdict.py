@@ -1,0 +1,121 @@
+"""Judging the places that fit a stroke's members: one of them, two, or none."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from central.core.kernels.closed_form import direction_of, set_lags, solve_together
+from central.core.kernels.compiler import kernel
+from central.core.kernels.earth import (
+    Vector,
+    distance_m,
+    dot,
+    east_and_north,
+    on_surface,
+)
+from central.core.kernels.fit import Fix, fit, heading, log_posterior, site_count, spread_m2
+from central.core.kernels.functional import minimise_g
+from central.core.kernels.records import MAX_RANGE_M, Model, Outcome
+
+CONVERGED_SIGMA = 1e-3
+RIVAL_LOG_ODDS = math.log(30)  # a second place less than this much worse makes a stroke ambiguous
+SAME_PLACE_SIGMA = 4.0
+OUTSIDE_CHI_SQUARE = 9.0  # a place outside the area must fit this much better to overrule one inside
+MAX_SIGMA_M = 1.5e6  # an ellipse larger than this says nothing
+OUTLIER_SIGMA = 6.0
+NOWHERE = (0.0, 0.0, 0.0)
+
+
+class Verdict(NamedTuple):
+    fix: Fix
+    outcome: Outcome
+
+
+@kernel
+def _agrees(members: np.ndarray, fix: Fix) -> bool:
+    """Whether the misfit agrees with the timing errors. About one good stroke in a million fails."""
+    for member in members:
+        if not member.weight * member.residual_m * member.residual_m < OUTLIER_SIGMA * OUTLIER_SIGMA:
+            return False
+    freedom = len(members) - 3.0
+    return fix.chi_square < freedom + 5.0 * math.sqrt(2.0 * freedom) + 18.0
+
+
+@kernel
+def is_elsewhere(model: Model, fix: Fix, point: Vector) -> bool:
+    """Whether a point lies well outside the fix's ellipse."""
+    east, north = heading(fix.point, east_and_north(model.earth, fix.point), point)
+    ee, en, nn = fix.information
+    sigmas = distance_m(model.earth, fix.point, point) * math.sqrt(
+        ee * east * east + 2.0 * en * east * north + nn * north * north
+    )
+    return sigmas > SAME_PLACE_SIGMA
+
+
+@kernel
+def _standing(members: np.ndarray, model: Model, fix: Fix) -> Outcome:
+    """What would be said of this fix if it were the only one."""
+    if not _agrees(members, fix):
+        return Outcome.IMPOSSIBLE_TIMES
+    nearest_m = math.inf
+    for member in members:
+        nearest_m = member.range_m if member.range_m < nearest_m else nearest_m
+    variance_m2 = spread_m2(fix.information, 1.0, 0.0) + spread_m2(fix.information, 0.0, 1.0)
+    if variance_m2 > MAX_SIGMA_M * MAX_SIGMA_M:
+        return Outcome.POOR_GEOMETRY
+    if nearest_m > MAX_RANGE_M or distance_m(model.earth, fix.point, model.area_centre) > model.area_radius_m:
+        return Outcome.OUTSIDE_AREA
+    return Outcome.LOCATED
+
+
+@kernel
+def _cost(verdict: Verdict) -> float:
+    penalty = 0.0 if verdict.outcome == Outcome.LOCATED else OUTSIDE_CHI_SQUARE
+    return verdict.fix.chi_square + penalty + (1e3 if verdict.outcome == Outcome.IMPOSSIBLE_TIMES else 0.0)
+
+
+@kernel
+def judge(members: np.ndarray, model: Model, refine: bool, given: Vector) -> Verdict:
+    """Follow the given place and both closed-form roots to their minima, and choose among them.
+
+    The minima are of F where `refine` is set, and else of G. `given` may be NOWHERE.
+    """
+    frame, first_m = set_lags(members)
+    roots = solve_together(members, frame)
+    sigma_m = math.sqrt(members[0].variance_m2) + model.scatter_per_m * 1e6
+    best = Verdict(Fix(given, 0.0, (1.0, 0.0, 1.0), (0.0, 0.0, 1.0), math.inf), Outcome.IMPOSSIBLE_TIMES)
+    best_odds, rival_odds = -math.inf, -math.inf
+    has_given = refine and dot(given, given) > 0.0
+    one, other = roots
+    apart = abs(one.bearing[0] - other.bearing[0]) + abs(one.bearing[1] - other.bearing[1]) > 1e-6
+    has_mirror = apart and not other.misfit_m > 20.0 * sigma_m + 5.0 * one.misfit_m
+    for start in range(0 if has_given else 1, 3 if has_mirror else 2):
+        point, alpha_m = given, 0.0
+        if start > 0:
+            root = roots[start - 1]
+            within_m = 10.0 * sigma_m if refine else 1e-3
+            direction, alpha_m = minimise_g(members, frame, direction_of(frame, root.bearing), within_m)
+            point = on_surface(model.earth, direction)
+        fix = fit(members, model, point, CONVERGED_SIGMA if refine else math.inf)
+        if not refine:
+            fix = Fix(fix.point, first_m + alpha_m, fix.information, fix.lean, fix.chi_square)
+        tried = Verdict(fix, _standing(members, model, fix))
+        if not (has_given or has_mirror):
+            return tried
+        odds = log_posterior(members, model, fix) if tried.outcome == Outcome.LOCATED else -math.inf
+        better = _cost(tried) < _cost(best)
+        if tried.outcome == Outcome.LOCATED and best.outcome == Outcome.LOCATED:
+            if is_elsewhere(model, best.fix, fix.point) or is_elsewhere(model, fix, best.fix.point):
+                better = odds > best_odds
+                loser_odds = best_odds if better else odds
+                rival_odds = loser_odds if loser_odds > rival_odds else rival_odds
+            else:
+                better = fix.chi_square < best.fix.chi_square - 0.01
+        if better:
+            best, best_odds = tried, odds
+    fit(members, model, best.fix.point, math.inf)  # so that the members describe the place chosen
+    margin = math.inf if site_count(members) == 3 else RIVAL_LOG_ODDS  # three always fit: a prior is no check
+    if best.outcome == Outcome.LOCATED and rival_odds > best_odds - margin:
+        return Verdict(best.fix, Outcome.AMBIGUOUS)
+    return best
