@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from central.core.calibration import Calibration
+from central.core.locator import in_order
 from central.core.network import learned_of, scatter_ns_of
 from firmware_sim.weather.geography import Region
 from firmware_sim.weather.scenario import Fault, Storms
@@ -127,3 +128,20 @@ def test_a_clock_that_was_wrong_for_a_while_is_named_but_kept():
 def test_calm_weather_teaches_nothing_and_forgets_nothing():
     learned = Storm(scenario(Fault(4, deaf=True), delay_spread_ns=1000)).learn()
     assert Storm(scenario(strokes_per_s=0, noise_per_s=50)).learn(learned) == learned
+
+
+def test_errors_of_the_paths_do_not_pile_up_as_delays_and_a_real_delay_is_kept():
+    storm = Storm(scenario(Fault(4, clock_offset_ns=20_000), stations=20, cells=6, timing_error_ns=1000))
+    truth = storm.simulated.truth[storm.simulated.stroke]
+    pulses = storm.simulated.pulses.copy()
+    terrain = (
+        1.5 * truth["latitude_deg"] * np.cos(pulses["station"]) + truth["longitude_deg"] + pulses["station"]
+    )
+    pulses["time_ns"] += np.rint(2000 * np.sin(terrain)).astype(np.int64)
+    storm.pulses = in_order(pulses)
+    first = learned = storm.learn()
+    for _ in range(5):
+        learned = storm.learn(learned)
+    assert delays_ns(storm, learned)[4] == pytest.approx(20_000, abs=2500)
+    assert np.abs(np.delete(delays_ns(storm, learned), 4)).max() < 2000
+    assert np.std(delays_ns(storm, learned) - delays_ns(storm, first)) < 300

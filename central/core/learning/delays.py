@@ -23,6 +23,7 @@ MAX_STATIONS = 2500  # learned at once, the best heard first; the matrix grows w
 LEAST_PATH_SHARE = 0.03
 # Where paths have errors of their own, instrument delays are held to about 1 µs: the rest is the terrain's.
 ROUGH_DELAY_M = 300.0
+PLAIN_DELAY_M = 2400.0  # a delay beyond 8 µs was found by itself and is kept; smaller ones are learned afresh
 # There, too, near stations time the slow ground wave and far ones the sky wave, which travels at c.
 # A speed fitted to either suits the other badly, so it is held to the ground wave's usual 0.1%.
 ROUGH_SLOWNESS = 1e-3
@@ -132,6 +133,6 @@ def correction(data: Residuals, current: Floats, earlier: Floats) -> Correction 
     # storm counts for little more than a quiet one, and it must not teach the same thing again and again.
     repeats = np.bincount(data.stroke, np.bincount(data.path)[data.path]) / np.diff(data.offsets)
     trust = 1 / (1 + 3 * share * (repeats - 1))
-    expected = earlier / 2 - current
+    expected = np.where(np.abs(earlier) > PLAIN_DELAY_M, earlier, 0.0) - current
     expected[-1] = np.clip(current[-1] + plain.change[-1], 0, ROUGH_SLOWNESS) - current[-1]
     return _solve(data, range_m, trust[data.stroke], expected, _cautious_solution)
