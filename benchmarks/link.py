@@ -16,13 +16,13 @@ from central.ingest.server import Delivery, Ingest
 from common import keys, wire
 from common.address import parse_address
 from common.pulse import PULSE
+from common.timestamps import SECOND_NS
 from station_node.connection import Connection
 from station_node.link_config import LinkConfig, SpoolConfig
 from station_node.pairing import find_route, pair
 from station_node.spool.spool import Spool
 from station_node.uplink import Uplink
 
-SECOND_NS = 10**9
 DAY_S = 86_400
 
 

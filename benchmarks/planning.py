@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 from pyproj import Geod
 
 import central
-from central.core.model import Stations
-from central.core.planning import LIGHT_M_PER_NS, expected_error_m
+from central.core.model import LIGHT_M_PER_NS, Stations
+from central.core.planning import expected_error_m
 from common import paper
 
 WGS84 = Geod(ellps="WGS84")

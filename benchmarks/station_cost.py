@@ -13,7 +13,8 @@ from typing import Any
 
 import psutil
 
-from firmware_sim.hardware.board import SECOND_NS, Board, BoardSettings
+from common.timestamps import SECOND_NS
+from firmware_sim.hardware.board import Board, BoardSettings
 from firmware_sim.hardware.faults import Fault
 from firmware_sim.hardware.terminal import Terminal
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.station_trial import SECOND_NS, Trial
+from benchmarks.station_trial import Trial
 from common import paper
+from common.timestamps import SECOND_NS
 from firmware_sim.hardware.board import BoardSettings
 
 EARTH_RADIUS_KM = 6371.0

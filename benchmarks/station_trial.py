@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from common.timestamps import SECOND_NS
 from firmware_sim.hardware.board import Board, BoardSettings
 from station_node.clock.clock import Lock
 from station_node.config import DigitizerConfig, PulsesConfig
@@ -13,7 +14,6 @@ from station_node.events import STAMPED
 from station_node.host_clock import Moment
 from station_node.pipeline import DIGITIZER, Chunk, Pipeline
 
-SECOND_NS = 10**9
 START_NS = 1_782_900_000 * SECOND_NS  # 2026-07-01T10:00:00Z
 READ_NS = 20_000_000
 

@@ -18,8 +18,8 @@ from benchmarks.chaos.processes import Central, Station
 from benchmarks.chaos.proxy import Link
 from central.store.reader import Reader
 from central.store.rows import StationState
+from common.timestamps import SECOND_NS
 
-SECOND_NS = 10**9
 LONGEST_WAIT_S = 180
 MEAN_GAP_S = 0.2  # between faults
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from central.core.geodesy import LIGHT_M_PER_NS, WGS84, points_at
-from central.core.model import Ints, Stations
+from central.core.geodesy import WGS84, points_at
+from central.core.model import LIGHT_M_PER_NS, Ints, Stations
 from central.core.network import neighbours_of
 from common.timestamps import SECOND_NS
 

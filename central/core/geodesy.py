@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from central.core.kernels.earth import Earth, fill_distances_m
 from central.core.model import Floats
 
-LIGHT_M_PER_NS = 0.299792458
 WGS84 = Earth(6378137.0, 1 / (1 - 1 / 298.257223563) ** 2 - 1)
 
 

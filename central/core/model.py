@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+LIGHT_M_PER_NS = 0.299792458
+
 Method = Literal["triangles", "descent", "functional", "refined"]
 EarthName = Literal["wgs84", "sphere"]
 

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from central.core.calibration import Calibration, StationCalibration
-from central.core.geodesy import LIGHT_M_PER_NS, WGS84, distances_m, points_at
+from central.core.geodesy import WGS84, distances_m, points_at
 from central.core.kernels.earth import Earth
 from central.core.kernels.records import STATION, Model
 from central.core.kernels.window import NEIGHBOUR
-from central.core.model import Floats, Settings, Stations
+from central.core.model import LIGHT_M_PER_NS, Floats, Settings, Stations
 from common import paper
 
 # Until they are given or learned: typical of a volunteer network.

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from central.core.globe import MEAN_RADIUS_KM, directions
-from central.core.model import Floats, Stations
+from central.core.model import LIGHT_M_PER_NS, Floats, Stations
 
-LIGHT_M_PER_NS = 0.299792458
 FEWEST_STATIONS = 4  # three leave two solutions and no check
 _PAIRS_AT_ONCE = 50_000  # of a place and a station
 

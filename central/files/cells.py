@@ -21,7 +21,7 @@ Letters = NDArray[np.uint8]  # a row for each cell, padded with spaces to a mult
 
 _WIDEST_CELL = 256
 _MOST_LAYOUTS = 32
-_SPACE, _QUOTE, _COMMA, _POINT, _ZERO, _LINE_FEED = b' ",.0\n'
+_QUOTE, _COMMA, _POINT, _ZERO, _LINE_FEED = b'",.0\n'
 _SECONDS = re.compile(r"(?P<whole>\d{1,10})(?:[.,](?P<fraction>\d+))?")
 _HASH_WEIGHTS = np.array([pow(0x9E3779B97F4A7C15, 3 + n, 2**64) for n in range(_WIDEST_CELL // 8)], np.uint64)
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from common.timestamps import SECOND_NS
 from firmware_sim.hardware.faults import Fault, active
 from firmware_sim.hardware.firmware import Firmware, Green, Native, Ticc
 from firmware_sim.hardware.front_end import FRONT_NS, Wave, record
 from firmware_sim.hardware.oscillator import Oscillator
 from firmware_sim.hardware.receiver import Receiver, burst
 
-SECOND_NS = 10**9
 PRINT_NS = 1_000_000  # from an event to the end of its line
 LATE_PRINT_NS = 300_000_000
 RINGING = ((35_000, -0.6), (75_000, 0.4), (120_000, -0.2))  # (delay in ns, share of the amplitude)

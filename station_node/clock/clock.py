@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from common.timestamps import SECOND_NS
 from station_node.clock.edges import (
     LEAD_IN_S,
     MIN_WRAP_S,
@@ -23,7 +24,7 @@ from station_node.clock.edges import (
     with_lead_in,
     wrap_s,
 )
-from station_node.clock.track import SECOND_NS, Track
+from station_node.clock.track import Track
 from station_node.events import Break, Edge, Epoch, NoFix, Records, Tally
 
 LONE_EDGE_REACH_S = 3  # after a longer gap the gate is too wide to trust one edge

@@ -6,6 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from common.timestamps import SECOND_NS
 from station_node.clock.edges import Heard, Log, Train, between_ns, of_kind, steps
 from station_node.clock.estimator import Bridge, Estimator
 from station_node.clock.labels import MAX_UNLABELLED_S, Labels
@@ -13,7 +14,6 @@ from station_node.clock.probation import PROBATION_S, Batch, Probation
 from station_node.clock.unwrapping import by_rough_clock_ns, in_gap_ns, joined, since_ns
 from station_node.events import STAMPED, Break, Edge, Epoch, Floats, NoFix, Records, Tally, shift
 
-SECOND_NS = 10**9
 GATE_SIGMAS = 6
 GATE_FLOOR_NS = 100  # besides two ticks: lets the estimate follow a PPS that has become noisier
 FAR_OFF_NS = 1_000_000  # not worth asking the estimator about

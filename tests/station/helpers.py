@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.station_trial import SECOND_NS, START_NS, Trial
+from benchmarks.station_trial import START_NS, Trial
+from common.timestamps import SECOND_NS
 from firmware_sim.hardware.board import BoardSettings
 from firmware_sim.hardware.faults import Fault
 from firmware_sim.hardware.receiver import framed

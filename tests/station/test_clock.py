@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.station_trial import SECOND_NS, START_NS
+from benchmarks.station_trial import START_NS
+from common.timestamps import SECOND_NS
 from firmware_sim.hardware.receiver import framed
 from station_node.host_clock import Moment
 from station_node.pipeline import DIGITIZER, GPS, Chunk

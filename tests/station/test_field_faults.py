@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.station_trial import SECOND_NS, START_NS
+from benchmarks.station_trial import START_NS
+from common.timestamps import SECOND_NS
 from firmware_sim.hardware.faults import KINDS
 from station_node.concerns import Concerns
 from tests.station.helpers import DIGITIZERS, all_right, second_of, states, station

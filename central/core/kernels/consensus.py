@@ -10,6 +10,7 @@ import numpy as np
 
 from central.core.kernels.compiler import kernel
 from central.core.kernels.earth import (
+    Record,
     Vector,
     chord2_m2,
     cross,
@@ -17,6 +18,7 @@ from central.core.kernels.earth import (
     dot,
     east_and_north,
     moved,
+    outer,
     plus,
     point_of,
     scaled,
@@ -92,6 +94,12 @@ def _odds(peak: float, z2: float) -> float:
 
 
 @kernel
+def _odds_after(member: Record, shift: Vector) -> float:
+    residual_m = member.residual_m - dot((-member.east, -member.north, 1.0), shift)
+    return _odds(member.weight, residual_m * residual_m * member.precision)
+
+
+@kernel
 def _climb(contenders: np.ndarray, shift: Vector) -> tuple[Vector, float]:
     """Expectation-maximisation from a shift east, north and in time. Returns it and its log-likelihood."""
     for _ in range(STEPS):
@@ -112,8 +120,7 @@ def _climb(contenders: np.ndarray, shift: Vector) -> tuple[Vector, float]:
         shift = plus(shift, _solve(by_east, by_north, by_time, pull), 1.0)
     log_likelihood = 0.0
     for member in contenders:
-        residual_m = member.residual_m - dot((-member.east, -member.north, 1.0), shift)
-        log_likelihood += math.log(1.0 + _odds(member.weight, residual_m * residual_m * member.precision))
+        log_likelihood += math.log(1.0 + _odds_after(member, shift))
     return shift, log_likelihood
 
 
@@ -131,11 +138,7 @@ def _random_start(contenders: np.ndarray, draw: int) -> Vector:
 def settle(contenders: np.ndarray, model: Model, point: Vector) -> tuple[Vector, int, Vector]:
     """Returns the likeliest place; how many members it has, now first; and its rivals' covariance."""
     best, best_likelihood = _climb(contenders, (0.0, 0.0, 0.0))
-    sums, squares, starts = (
-        (best[0], best[1], 1.0),
-        (best[0] * best[0], best[0] * best[1], best[1] * best[1]),
-        0,
-    )
+    sums, squares, starts = (best[0], best[1], 1.0), outer(best[0], best[1]), 0
     for draw in range(1, 10 * STARTS):
         start = _random_start(contenders, draw)
         if not (start[0] * start[0] + start[1] * start[1] < MAX_START_M * MAX_START_M and starts < STARTS):
@@ -147,7 +150,7 @@ def settle(contenders: np.ndarray, model: Model, point: Vector) -> tuple[Vector,
             sums, squares, share = scaled(sums, share), scaled(squares, share), 1.0
             best, best_likelihood = shift, likelihood
         sums = plus(sums, (shift[0], shift[1], 1.0), share)
-        squares = plus(squares, (shift[0] * shift[0], shift[0] * shift[1], shift[1] * shift[1]), share)
+        squares = plus(squares, outer(shift[0], shift[1]), share)
     (east, north, _), mean, square = best, scaled(sums, 1.0 / sums[2]), scaled(squares, 1.0 / sums[2])
     doubt_m2 = (
         square[0] - east * (2.0 * mean[0] - east),
@@ -156,8 +159,7 @@ def settle(contenders: np.ndarray, model: Model, point: Vector) -> tuple[Vector,
     )
     count = 0
     for member in contenders:
-        residual_m = member.residual_m - dot((-member.east, -member.north, 1.0), best)
-        if _odds(member.weight, residual_m * residual_m * member.precision) > 1.0:
+        if _odds_after(member, best) > 1.0:
             contenders[count] = member
             count += 1
     return moved(model.earth, point, east, north), count, doubt_m2

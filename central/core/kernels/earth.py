@@ -38,6 +38,12 @@ def plus(a: Vector, b: Vector, factor: float) -> Vector:
 
 
 @kernel
+def outer(east: float, north: float) -> Vector:
+    """A vector times itself, as a symmetric matrix: east², east × north, north²."""
+    return east * east, east * north, north * north
+
+
+@kernel
 def norm(a: Vector) -> float:
     return math.sqrt(dot(a, a))
 

@@ -9,10 +9,12 @@ from central.core.kernels.compiler import kernel
 from central.core.kernels.earth import (
     Record,
     Vector,
+    chord2_m2,
     distance_m,
     dot,
     east_and_north,
     moved,
+    outer,
     plus,
     point_of,
     scaled,
@@ -93,12 +95,12 @@ def _reweigh(members: np.ndarray, model: Model, point: Vector, emitted_m: float)
         member.weight = member.precision * (1.0 + model.tail) / (1.0 + model.tail * z2)
         east, north = member.east, member.north
         lean = plus(lean, (east, north, 1.0), member.weight)
-        moment = plus(moment, (east * east, east * north, north * north), member.weight)
+        moment = plus(moment, outer(east, north), member.weight)
         pull = plus(pull, (east, north, 1.0), -member.weight * member.residual_m)
         chi_square += member.weight * member.residual_m * member.residual_m
     total = lean[2]
     lean = scaled(lean, 1.0 / total)
-    ee, en, nn = plus(moment, (lean[0] * lean[0], lean[0] * lean[1], lean[1] * lean[1]), -total)
+    ee, en, nn = plus(moment, outer(lean[0], lean[1]), -total)
     ridge = RIDGE_PER_M2 + 1e-14 * total
     ee, nn = ee + ridge, nn + ridge
     pull = plus(pull, lean, -pull[2])
@@ -141,8 +143,8 @@ def log_posterior(members: np.ndarray, model: Model, fix: Fix) -> float:
     """
     nearest_m, extent2, log_density = math.inf, 1e6, 0.0
     for member in members:
-        apart = plus(point_of(member), point_of(members[0]), -1.0)
-        extent2 = dot(apart, apart) if dot(apart, apart) > extent2 else extent2
+        apart2 = chord2_m2(point_of(members[0]), point_of(member))
+        extent2 = apart2 if apart2 > extent2 else extent2
         nearest_m = member.range_m if member.range_m < nearest_m else nearest_m
         z2 = member.residual_m * member.residual_m * member.precision
         log_density += 0.5 * math.log(member.precision) - surprise(model, z2)

@@ -5,15 +5,9 @@ import math
 import numpy as np
 
 from central.core.kernels.compiler import kernel
-from central.core.kernels.earth import Record, Vector, plus, put_point, scaled
+from central.core.kernels.earth import Record, Vector, outer, plus, put_point, scaled
 from central.core.kernels.fit import Fix
 from central.core.kernels.records import Model
-
-
-@kernel
-def outer(east: float, north: float) -> Vector:
-    """A vector times itself, as a symmetric matrix: east², east × north, north²."""
-    return east * east, east * north, north * north
 
 
 @kernel

@@ -11,11 +11,12 @@ from central.core.kernels.earth import (
     Record,
     distance_m,
     east_and_north,
+    outer,
     point_of,
 )
 from central.core.kernels.fit import Fix, enlist, fit, heading, site_count
 from central.core.kernels.records import Model, Outcome
-from central.core.kernels.report import add_covariance, outer, report
+from central.core.kernels.report import add_covariance, report
 from central.core.kernels.verdict import NOWHERE, RIVAL_LOG_ODDS, is_elsewhere, judge
 
 MAX_GIVEN_CHI_SQUARE = 400.0  # triangles are no best fit, so only a place that is plainly wrong fails

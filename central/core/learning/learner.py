@@ -7,11 +7,10 @@ from msgspec.structs import replace
 
 from central.core import spans
 from central.core.calibration import Calibration, StationCalibration
-from central.core.geodesy import LIGHT_M_PER_NS
 from central.core.learning import delays, faults, scatter
 from central.core.learning.residuals import Residuals, residuals_of
 from central.core.locator import Found, Locator, in_order
-from central.core.model import Floats, Ints, Settings, Stations
+from central.core.model import LIGHT_M_PER_NS, Floats, Ints, Settings, Stations
 from central.core.network import learned_of, scatter_ns_of
 
 USUAL_PASSES, MAX_PASSES = 3, 8  # many passes over real pulses begin to confirm their own choices
